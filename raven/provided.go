@@ -1,0 +1,41 @@
+package raven
+
+import (
+	"fmt"
+	"io"
+	"unicode/utf8"
+
+	"ravencache/internal/sheet"
+)
+
+// maxProvided is the most titles that a popularity file may list.
+const maxProvided = 1_000_000
+
+// ParsePopularity reads a CSV file of title,weight rows. The header may be
+// left out. Weights are relative, and those of a repeated title add up.
+func ParsePopularity(r io.Reader) (map[string]float64, error) {
+	const title, weight = 0, 1
+	rows, err := sheet.NewLooseReader(r, sheet.Column{Name: "title"}, sheet.Column{Name: "weight"})
+	if err != nil {
+		return nil, err
+	}
+	weights := map[string]float64{}
+	for rows.Next() {
+		name, w := rows.Text(title), rows.Float(weight)
+		switch {
+		case name == "":
+			rows.Reject(title, "is empty")
+		case !utf8.ValidString(name):
+			rows.Reject(title, "is not UTF-8; save the file as CSV UTF-8")
+		case w < 0 || w > 1e18:
+			rows.Reject(weight, "is not from 0 to 1e18")
+		}
+		if weights[name] += w; len(weights) > maxProvided {
+			rows.Fail(fmt.Errorf("more than %d titles", maxProvided))
+		}
+	}
+	if err := rows.Err(); err != nil {
+		return nil, err
+	}
+	return weights, nil
+}

@@ -1,0 +1,102 @@
+package raven
+
+import (
+	"math"
+	"math/bits"
+	"time"
+)
+
+// NodeView is what is known of one node when a segment is routed.
+type NodeView struct {
+	Copies  uint64        // a bit for each rung that it holds
+	Sources uint64        // a bit for each rung that it holds and may transrate
+	FreeCPU float64       // cores
+	RTT     time.Duration // from the viewer's node
+}
+
+// Situation is a request for one rung of a segment, and who holds what of it.
+type Situation struct {
+	Rung  int
+	Nodes []NodeView // Nodes[0] is the viewer's node
+	// Cost gives the cores that a transrate takes, +Inf when it is impossible.
+	// Nil means no transrating.
+	Cost func(from, to int) float64
+}
+
+// Kind is one of the six ways to serve a request.
+type Kind uint8
+
+// The kinds, in order of preference.
+const (
+	LocalCopy      Kind = iota
+	PeerCopy            // Node holds the rung
+	LocalTransrate      // the viewer's node holds Source and encodes
+	PeerTransrate       // Node holds Source and encodes
+	PeerSource          // Node holds Source; the viewer's node encodes
+	Origin
+)
+
+// String returns the kind's name, as in Cache-Status where it has one there.
+func (k Kind) String() string {
+	names := [...]string{"local", "peer", "transrate", "peer-transrate", "peer-source", "origin"}
+	if int(k) >= len(names) {
+		return "unknown"
+	}
+	return names[k]
+}
+
+// Decision says how to serve a request.
+type Decision struct {
+	Kind   Kind
+	Node   int // index in Situation.Nodes of the holder; 0 for Origin
+	Source int // the rung to read: the one asked for, unless it is transrated
+}
+
+// Route is Algorithm 1 of the RAVEN paper. Among peers it takes the nearest,
+// among sources the closest higher rung, and of two nodes that could encode
+// the one with more free CPU.
+func Route(s Situation) Decision {
+	best := Decision{Kind: Origin, Source: s.Rung}
+	if s.Rung < 0 || s.Rung > 63 || len(s.Nodes) == 0 {
+		return best
+	}
+	nearer := func(i int) bool { return best.Kind == Origin || s.Nodes[i].RTT < s.Nodes[best.Node].RTT }
+	local := s.Nodes[0]
+	if local.Copies>>s.Rung&1 != 0 {
+		return Decision{Kind: LocalCopy, Source: s.Rung}
+	}
+	for i := 1; i < len(s.Nodes); i++ {
+		if s.Nodes[i].Copies>>s.Rung&1 != 0 && nearer(i) {
+			best = Decision{Kind: PeerCopy, Node: i, Source: s.Rung}
+		}
+	}
+	if best.Kind == PeerCopy || s.Cost == nil {
+		return best
+	}
+	if source, ok := s.closestSource(local.Sources, local.FreeCPU); ok {
+		return Decision{Kind: LocalTransrate, Source: source}
+	}
+	for i := 1; i < len(s.Nodes); i++ {
+		if !nearer(i) {
+			continue
+		}
+		kind, free := PeerTransrate, s.Nodes[i].FreeCPU
+		if local.FreeCPU > free {
+			kind, free = PeerSource, local.FreeCPU
+		}
+		if source, ok := s.closestSource(s.Nodes[i].Sources, free); ok {
+			best = Decision{Kind: kind, Node: i, Source: source}
+		}
+	}
+	return best
+}
+
+func (s Situation) closestSource(sources uint64, free float64) (rung int, ok bool) {
+	for higher := sources >> (s.Rung + 1) << (s.Rung + 1); higher != 0 && free > 0; higher &= higher - 1 {
+		rung = bits.TrailingZeros64(higher)
+		if cost := s.Cost(rung, s.Rung); cost <= free && !math.IsInf(cost, 1) {
+			return rung, true
+		}
+	}
+	return 0, false
+}
