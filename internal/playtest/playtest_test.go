@@ -1,0 +1,73 @@
+package playtest
+
+import (
+	"fmt"
+	"net/http"
+	"net/http/httptest"
+	"os"
+	"path/filepath"
+	"runtime"
+	"sync/atomic"
+	"testing"
+
+	"ravencache/internal/mediatest"
+)
+
+// failureRecorder turns a fatal failure into a value.
+type failureRecorder struct {
+	testing.TB
+	failure string
+}
+
+func (r *failureRecorder) Fatalf(format string, args ...any) {
+	r.failure = fmt.Sprintf(format, args...)
+	runtime.Goexit()
+}
+
+func TestPlayersTellGoodFromBad(t *testing.T) {
+	dir := mediatest.Ladder(t, mediatest.Options{Heights: []int{180, 90}, Seconds: 3, AudioKbps: []int{64}})
+	other := mediatest.Ladder(t, mediatest.Options{Heights: []int{180, 90}, Seconds: 3, Profile: "baseline"})
+	foreign, err := os.ReadFile(filepath.Join(other, "90", "2.m4s"))
+	if err != nil {
+		t.Fatal(err)
+	}
+	var lastOfPinned atomic.Int32
+	mux := http.NewServeMux()
+	mux.Handle("/good/", http.StripPrefix("/good", http.FileServer(http.Dir(dir))))
+	mux.Handle("/bad/", http.StripPrefix("/bad", http.FileServer(http.Dir(dir))))
+	mux.HandleFunc("/bad/90/2.m4s", func(w http.ResponseWriter, _ *http.Request) { _, _ = w.Write(foreign) })
+	server := httptest.NewServer(http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
+		w.Header().Set("Access-Control-Allow-Origin", "*")
+		if r.URL.Path == "/good/90/3.m4s" {
+			lastOfPinned.Add(1)
+		}
+		mux.ServeHTTP(w, r)
+	}))
+	defer server.Close()
+
+	options := Options{Height: 90, Browser: Browser(t)}
+	for name, play := range All() {
+		t.Run(name, func(t *testing.T) {
+			lastOfPinned.Store(0)
+			got := play(t, server.URL+"/good/manifest.mpd", options)
+			if got.Frames < 60 || got.Frames > 75 || got.Seconds < 2.8 || got.Seconds > 3.2 {
+				t.Errorf("got %+v, want 75 frames in 3 s", got)
+			}
+			if lastOfPinned.Load() == 0 {
+				t.Error("the pinned rung was not played to its end")
+			}
+
+			recorder := &failureRecorder{TB: t}
+			done := make(chan struct{})
+			go func() {
+				defer close(done)
+				play(recorder, server.URL+"/bad/manifest.mpd", options)
+			}()
+			<-done
+			if recorder.failure == "" {
+				t.Error("a segment encoded for another init played without an error")
+			}
+			t.Logf("good: %+v; bad: %.200s", got, recorder.failure)
+		})
+	}
+}
