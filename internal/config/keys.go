@@ -1,0 +1,171 @@
+package config
+
+import (
+	"encoding"
+	"errors"
+	"fmt"
+	"math"
+	"reflect"
+	"slices"
+	"strconv"
+	"strings"
+
+	"github.com/agnivade/levenshtein"
+	"github.com/pelletier/go-toml/v2"
+)
+
+// setting is one dotted key and the field that holds its value.
+type setting struct {
+	key   string
+	field reflect.Value
+}
+
+func settingsOf(prefix string, table reflect.Value) []setting {
+	var all []setting
+	for i := range table.NumField() {
+		declared, field := table.Type().Field(i), table.Field(i)
+		key := prefix + declared.Tag.Get("toml")
+		switch {
+		case declared.Anonymous:
+			all = append(all, settingsOf(prefix, field)...)
+		case field.Kind() == reflect.Struct:
+			all = append(all, settingsOf(key+".", field)...)
+		default:
+			all = append(all, setting{key, field})
+		}
+	}
+	return all
+}
+
+func (c *Config) settings() []setting { return settingsOf("", reflect.ValueOf(c).Elem()) }
+
+// knownSettings includes the keys of a [[site]] table.
+func knownSettings() []setting {
+	return append(new(Config).settings(), settingsOf("site.", reflect.ValueOf(new(Site)).Elem())...)
+}
+
+func find(all []setting, key string) (setting, bool) {
+	i := slices.IndexFunc(all, func(s setting) bool { return s.key == key })
+	if i < 0 {
+		return setting{}, false
+	}
+	return all[i], true
+}
+
+// Changed lists the keys whose values differ.
+func Changed(before, after *Config) []string {
+	var keys []string
+	now := after.settings()
+	for i, was := range before.settings() {
+		bothEmpty := was.field.Kind() == reflect.Slice && was.field.Len()+now[i].field.Len() == 0
+		if !bothEmpty && !reflect.DeepEqual(was.field.Interface(), now[i].field.Interface()) {
+			keys = append(keys, was.key)
+		}
+	}
+	return keys
+}
+
+// Keep gives the named keys the values that they have in old.
+func (c *Config) Keep(old *Config, keys []string) {
+	before := old.settings()
+	for i, s := range c.settings() {
+		if slices.Contains(keys, s.key) {
+			s.field.Set(before[i].field)
+		}
+	}
+}
+
+func variableName(key string) string {
+	return "RAVENCACHE_" + strings.ToUpper(strings.ReplaceAll(key, ".", "_"))
+}
+
+// nearest finds the key or table that was probably meant. The right name
+// under the wrong table counts as near.
+func nearest(key string) string {
+	leaf := func(k string) string { return k[strings.LastIndexByte(k, '.')+1:] }
+	best, least := "", math.MaxInt
+	for _, s := range knownSettings() {
+		table, _, _ := strings.Cut(s.key, ".")
+		for _, candidate := range []string{s.key, table} {
+			whole := levenshtein.ComputeDistance(key, candidate)
+			distance := 100*min(whole, 2+2*levenshtein.ComputeDistance(leaf(key), leaf(candidate))) + whole
+			if distance < least {
+				best, least = candidate, distance
+			}
+		}
+	}
+	return best
+}
+
+func unknownKey(key string) string {
+	return fmt.Sprintf("unknown key; did you mean %q?", nearest(strings.ToLower(key)))
+}
+
+// wanted says in an operator's words what a field holds.
+func (s setting) wanted() string {
+	switch s.field.Interface().(type) {
+	case Size:
+		return `a size such as "10GiB"`
+	case Duration, *Duration:
+		return `a span of time such as "2s"`
+	case bool:
+		return "true or false"
+	case int:
+		return "a whole number"
+	case float64:
+		return "a number such as 0.5"
+	case []string:
+		return `a list such as ["a", "b"]`
+	case []Site:
+		return "[[site]] tables, in a file"
+	default:
+		return "text in quotes"
+	}
+}
+
+// assign sets the field from the text of a flag or a variable.
+func (s setting) assign(text string) error {
+	if s.field.Kind() == reflect.Pointer {
+		s.field.Set(reflect.New(s.field.Type().Elem()))
+		s.field = s.field.Elem()
+	}
+	if len(text) >= 2 && text[0] == '"' && text[len(text)-1] == '"' {
+		text = text[1 : len(text)-1]
+	}
+	var err error
+	switch field := s.field.Addr().Interface().(type) {
+	case encoding.TextUnmarshaler:
+		return field.UnmarshalText([]byte(text))
+	case *string:
+		*field = text
+	case *Secret:
+		*field = Secret(text)
+	case *bool:
+		*field, err = strconv.ParseBool(text)
+	case *int:
+		*field, err = strconv.Atoi(text)
+	case *float64:
+		*field, err = strconv.ParseFloat(text, 64)
+	case *[]string:
+		*field = parseList(text)
+	default:
+		err = errors.ErrUnsupported
+	}
+	if err != nil {
+		return fmt.Errorf("%q does not fit; this key takes %s", text, s.wanted())
+	}
+	return nil
+}
+
+// parseList reads a TOML array, or items between commas. An IPv6 address also
+// starts with a bracket, so the array is only tried.
+func parseList(text string) []string {
+	var array struct{ Items []string }
+	if toml.Unmarshal([]byte("items = "+text), &array) == nil {
+		return array.Items
+	}
+	if strings.HasPrefix(text, "[") && strings.HasSuffix(text, "]") { // a shell ate the quotes
+		text = text[1 : len(text)-1]
+	}
+	return strings.FieldsFunc(text, func(r rune) bool { return r == ',' || r == ' ' })
+}

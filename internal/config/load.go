@@ -1,0 +1,153 @@
+package config
+
+import (
+	"errors"
+	"fmt"
+	"io"
+	"os"
+	"strings"
+
+	"golang.org/x/text/encoding/unicode"
+	"golang.org/x/text/transform"
+)
+
+const maxFileSize = 1 << 20
+
+// Sources are the places that settings come from, the weakest first.
+type Sources struct {
+	File    string
+	Environ []string // as os.Environ gives it
+	Sets    []string // KEY=VALUE
+	// Offline is for commands that serve nothing, and so need no origin.
+	Offline bool
+}
+
+// report gathers mistakes, each with the place where its key was set.
+type report struct {
+	file     string
+	places   map[string]string
+	problems []error
+}
+
+func (r *report) add(key, problem string) {
+	for within := key; ; {
+		if place, ok := r.places[within]; ok {
+			r.at(place, key, problem)
+			return
+		}
+		dot := strings.LastIndexByte(within, '.')
+		if dot < 0 {
+			r.at(r.file, key, problem)
+			return
+		}
+		within = within[:dot]
+	}
+}
+
+func (r *report) at(place, key, problem string) {
+	for _, lead := range []string{key, place} {
+		if lead != "" {
+			problem = lead + ": " + problem
+		}
+	}
+	r.problems = append(r.problems, errors.New(problem))
+}
+
+// Load merges the sources over the defaults and validates the result. The
+// error has one line for each mistake.
+func Load(from Sources) (*Config, error) {
+	c := Defaults()
+	r := &report{file: from.File, places: map[string]string{}}
+	if from.File != "" {
+		text, err := readText(from.File)
+		if err != nil {
+			return nil, fmt.Errorf("read the configuration: %w", err)
+		}
+		c.decode(text, r)
+	}
+	c.applyEnviron(from.Environ, r)
+	c.applySets(from.Sets, r)
+	if len(r.problems) == 0 {
+		c.readSecrets(r)
+		c.validate(r, from.Offline)
+	}
+	if err := errors.Join(r.problems...); err != nil {
+		return nil, err
+	}
+	return &c, nil
+}
+
+// readText reads a small file as UTF-8, whichever byte-order mark it has.
+func readText(path string) ([]byte, error) {
+	f, err := os.Open(path)
+	if err != nil {
+		return nil, err
+	}
+	defer f.Close()
+	text, err := io.ReadAll(io.LimitReader(transform.NewReader(f, unicode.BOMOverride(transform.Nop)), maxFileSize+1))
+	if len(text) > maxFileSize {
+		return nil, fmt.Errorf("%s is larger than %s", path, Size(maxFileSize))
+	}
+	return text, err
+}
+
+// applyEnviron passes over unknown variables: Kubernetes sets several that
+// start with a service's name.
+func (c *Config) applyEnviron(environ []string, r *report) {
+	for _, s := range c.settings() {
+		name := variableName(s.key)
+		for _, entry := range environ {
+			if value, ok := strings.CutPrefix(entry, name+"="); ok {
+				r.set(s, name, value)
+			}
+		}
+	}
+}
+
+func (c *Config) applySets(sets []string, r *report) {
+	for _, entry := range sets {
+		key, value, hasValue := strings.Cut(entry, "=")
+		key = strings.TrimSpace(key)
+		s, known := find(c.settings(), key)
+		switch {
+		case !known && strings.HasPrefix(key, "site."):
+			r.at("command line", key, "[[site]] tables are set in a file")
+		case !known:
+			r.at("command line", key, unknownKey(key))
+		case !hasValue:
+			r.at("command line", key, "write it as KEY=VALUE")
+		default:
+			r.set(s, "command line", value)
+		}
+	}
+}
+
+func (r *report) set(s setting, place, value string) {
+	r.places[s.key] = place
+	if err := s.assign(strings.TrimSpace(value)); err != nil {
+		r.add(s.key, err.Error())
+	}
+}
+
+func (c *Config) readSecrets(r *report) {
+	read := func(key, path string, into *Secret) {
+		if path == "" {
+			return
+		}
+		if *into != "" {
+			r.add(key+"_file", key+" is set too; keep one of them")
+			return
+		}
+		text, err := readText(path)
+		*into = Secret(strings.TrimSpace(string(text)))
+		if err != nil {
+			r.add(key+"_file", err.Error())
+		} else if *into == "" {
+			r.add(key+"_file", path+" is empty")
+		}
+	}
+	read("admin.token", c.Admin.TokenFile, &c.Admin.Token)
+	read("cluster.secret", c.Cluster.SecretFile, &c.Cluster.Secret)
+	read("rni.token", c.RNI.TokenFile, &c.RNI.Token)
+	read("rni.client_secret", c.RNI.ClientSecretFile, &c.RNI.ClientSecret)
+}
