@@ -1,0 +1,137 @@
+package logging
+
+import (
+	"fmt"
+	"io"
+	"os"
+	"strconv"
+	"sync/atomic"
+	"time"
+
+	"go.uber.org/zap"
+	"go.uber.org/zap/zapcore"
+
+	"ravencache/internal/stats"
+	"ravencache/raven"
+)
+
+const accessQueue = 8192
+
+// Access writes one JSON line a request, in the form that `sim --trace` replays.
+// A destination that stalls loses lines; it never holds up a viewer.
+type Access struct {
+	node    string
+	events  chan stats.Event
+	stop    chan struct{}
+	done    chan struct{}
+	dropped *atomic.Uint64
+}
+
+// OpenAccess starts a log at "stdout", "stderr" or a file. It returns nil for "off".
+func OpenAccess(destination, node string, dropped *atomic.Uint64) (*Access, error) {
+	var out io.Writer
+	release := func() error { return nil }
+	switch destination {
+	case "off", "":
+		return nil, nil
+	case "stdout":
+		out = os.Stdout
+	case "stderr":
+		out = os.Stderr
+	default:
+		f, err := os.OpenFile(destination, os.O_WRONLY|os.O_CREATE|os.O_APPEND, 0o640)
+		if err != nil {
+			return nil, fmt.Errorf("log.access: %w", err)
+		}
+		out, release = f, f.Close
+	}
+	a := &Access{
+		node: node, dropped: dropped,
+		events: make(chan stats.Event, accessQueue), stop: make(chan struct{}), done: make(chan struct{}),
+	}
+	go func() {
+		defer close(a.done)
+		a.write(out)
+		_ = release()
+	}()
+	return a, nil
+}
+
+// Record queues a line. It does nothing on a nil log.
+func (a *Access) Record(e *stats.Event) {
+	if a == nil {
+		return
+	}
+	select {
+	case a.events <- *e:
+	default:
+		a.dropped.Add(1)
+	}
+}
+
+// Close writes what is queued, waiting a second at most.
+func (a *Access) Close() {
+	if a == nil {
+		return
+	}
+	close(a.stop)
+	select {
+	case <-a.done:
+	case <-time.After(time.Second):
+	}
+}
+
+func (a *Access) write(out io.Writer) {
+	// The struct hides Sync: an fsync for each flush would be too dear.
+	buffered := &zapcore.BufferedWriteSyncer{WS: zapcore.AddSync(struct{ io.Writer }{out}), FlushInterval: 200 * time.Millisecond}
+	defer func() { _ = buffered.Stop() }()
+	core := zapcore.NewCore(zapcore.NewJSONEncoder(zapcore.EncoderConfig{TimeKey: "time", EncodeTime: zapcore.RFC3339NanoTimeEncoder}), buffered, zap.InfoLevel)
+	line := func(e stats.Event) {
+		if core.Write(zapcore.Entry{Time: e.Began.UTC()}, a.fields(&e)) != nil {
+			a.dropped.Add(1)
+		}
+	}
+	for {
+		select {
+		case e := <-a.events:
+			line(e)
+		case <-a.stop:
+			for range len(a.events) {
+				line(<-a.events)
+			}
+			return
+		}
+	}
+}
+
+func (a *Access) fields(e *stats.Event) []zap.Field {
+	fields := []zap.Field{
+		zap.String("node", a.node), zap.String("client", e.Client), zap.String("method", e.Method),
+		zap.String("url", Redact(e.Target)), zap.Int("status", e.Status), zap.Int64("bytes", e.Bytes),
+		zap.Stringer("route", e.Route), zap.Float64("took_ms", float64(e.Took.Microseconds())/1000),
+	}
+	if e.Aborted {
+		fields = append(fields, zap.Bool("aborted", true))
+	}
+	if e.Object != 0 {
+		fields = append(fields, zap.String("object", fmt.Sprintf("%016x", e.Object)))
+	}
+	if l := e.Ladder; l != nil {
+		fields = append(fields,
+			zap.String("title", Redact(l.Title)), zap.String("ladder", fmt.Sprintf("%016x", l.ID)), zap.ByteString("rungs", rungList(l)),
+			zap.Int("rung", e.Rung), zap.Int64("segment", e.Segment), zap.Int64("duration_ms", l.SegmentDuration.Milliseconds()),
+			zap.Bool("live", l.Live), zap.Bool("video", l.Video))
+	}
+	return fields
+}
+
+func rungList(l *raven.Ladder) (list []byte) {
+	for i, rung := range l.Rungs {
+		if i > 0 {
+			list = append(list, ',')
+		}
+		list = append(strconv.AppendInt(list, int64(rung.Kbps), 10), '@')
+		list = strconv.AppendInt(list, int64(rung.Height), 10)
+	}
+	return list
+}
