@@ -1,0 +1,186 @@
+package site
+
+import (
+	"net"
+	"slices"
+	"strings"
+)
+
+// WithoutCMCD is the target that the origin gets.
+func WithoutCMCD(target string) string {
+	if !strings.Contains(target, "CMCD") {
+		return target
+	}
+	return withoutParameters(target, []string{"CMCD"})
+}
+
+// withoutParameters leaves every other byte as it is, since URLs are signed.
+func withoutParameters(target string, names []string) string {
+	path, query, hasQuery := strings.Cut(target, "?")
+	if !hasQuery || len(names) == 0 {
+		return target
+	}
+	kept := slices.DeleteFunc(strings.Split(query, "&"), func(pair string) bool {
+		name, _, _ := strings.Cut(pair, "=")
+		return slices.Contains(names, name)
+	})
+	if len(kept) == 0 {
+		return path
+	}
+	return path + "?" + strings.Join(kept, "&")
+}
+
+// Key is the cache key of a target that has no CMCD.
+func (t *Table) Key(s *Site, target string) string {
+	return s.Name + withoutParameters(target, t.ignoreQuery)
+}
+
+// SplitKey is the site's name and the target in a key.
+func SplitKey(key string) (name, target string) {
+	slash := max(strings.IndexByte(key, '/'), 0)
+	return key[:slash], key[slash:]
+}
+
+// Target turns a key back into a target, with the parameters that keys ignore
+// taken from another target of the same viewer.
+func (t *Table) Target(key, like string) string {
+	_, target := SplitKey(key)
+	_, query, _ := strings.Cut(like, "?")
+	for pair := range strings.SplitSeq(query, "&") {
+		if name, _, _ := strings.Cut(pair, "="); slices.Contains(t.ignoreQuery, name) {
+			if strings.Contains(target, "?") {
+				target += "&" + pair
+			} else {
+				target += "?" + pair
+			}
+		}
+	}
+	return target
+}
+
+// Manifests are indexed as if each site had a host of its own name under this
+// domain, so that their URLs resolve exactly as they do in a player.
+const indexDomain = ".ravencache.invalid"
+
+// IndexURL is the URL under which a key is indexed.
+func IndexURL(key string) string {
+	name, target := SplitKey(key)
+	return "http://" + name + indexDomain + target
+}
+
+// IndexKey is the inverse of IndexURL. It also knows the node's public names.
+func (t *Table) IndexKey(absolute string) (key string, ok bool) {
+	_, host, target, _ := splitURL(absolute)
+	if name, indexed := strings.CutSuffix(host, indexDomain); indexed {
+		if host = ""; t.Named(name) != nil && len(t.Named(name).Hosts) > 0 {
+			host = t.Named(name).Hosts[0]
+		}
+	} else if rest, public := under(absolute, t.publicURL); public && t.publicURL != "" {
+		target = rest
+	} else if s := t.Match(host, target); s == nil || !s.hasHost(host) {
+		return "", false
+	}
+	s := t.Match(host, target)
+	if s == nil {
+		return "", false
+	}
+	return t.Key(s, target), true
+}
+
+// ToIndex rewrites a URL of a configured origin for the index.
+func (t *Table) ToIndex(from *Site, absolute string) (string, bool) {
+	s, target := t.FromOrigin(from, absolute)
+	if s == nil {
+		return "", false
+	}
+	return IndexURL(s.Name + target), true
+}
+
+// ToNode rewrites a URL of a configured origin for a client that reached the
+// site from under scheme and host.
+func (t *Table) ToNode(from *Site, scheme, host, absolute string) (string, bool) {
+	s, target := t.FromOrigin(from, absolute)
+	switch {
+	case s == nil:
+		return "", false
+	case t.Match(host, "/"+strings.TrimPrefix(target, "/")) != s && s != from:
+		if len(s.Hosts) == 0 {
+			return "", false
+		}
+		_, port, err := net.SplitHostPort(host)
+		if host = s.Hosts[0]; err == nil {
+			host = net.JoinHostPort(host, port)
+		}
+	case t.publicURL != "" && len(s.Hosts) == 0:
+		return t.publicURL + target, true
+	}
+	if strings.HasPrefix(t.publicURL, "https:") {
+		scheme = "https"
+	}
+	return scheme + "://" + host + target, true
+}
+
+// FromOrigin finds the site and the target by which clients get an origin's URL.
+// Of several sites on one origin it prefers from, which may be nil.
+func (t *Table) FromOrigin(from *Site, absolute string) (*Site, string) {
+	scheme, host, path, ok := splitURL(absolute)
+	if !ok {
+		return nil, ""
+	}
+	for _, s := range append([]*Site{from}, t.sites...) {
+		if s == nil {
+			continue
+		}
+		for _, o := range s.origins {
+			if o.is(scheme, host, o.host) || s.HostHeader != "" && o.is(scheme, host, s.HostHeader) {
+				if target, ok := s.fromPath(o, path); ok {
+					return s, target
+				}
+			}
+		}
+	}
+	return nil, ""
+}
+
+// FromPath maps a path on the site's origin to the target that clients use.
+func (s *Site) FromPath(path string) (string, bool) {
+	for _, o := range s.origins {
+		if target, ok := s.fromPath(o, path); ok {
+			return target, true
+		}
+	}
+	return "", false
+}
+
+func (s *Site) fromPath(o *origin, path string) (string, bool) {
+	target, ok := under(path, o.base)
+	if s.StripPrefix {
+		target = s.prefix + target
+	}
+	_, within := under(target, s.prefix)
+	return target, ok && within
+}
+
+// is compares authorities. A URL without a scheme matches either.
+func (o *origin) is(scheme, host, own string) bool {
+	usual := ":80"
+	if o.scheme == "https" {
+		usual = ":443"
+	}
+	return (scheme == "" || strings.EqualFold(scheme, o.scheme)) &&
+		strings.EqualFold(strings.TrimSuffix(host, usual), strings.TrimSuffix(own, usual))
+}
+
+// splitURL does no unescaping, and accepts the placeholders of a template.
+func splitURL(absolute string) (scheme, host, rest string, ok bool) {
+	lead, after, found := strings.Cut(absolute, "//")
+	scheme, colon := strings.CutSuffix(lead, ":")
+	if !found || lead != "" && (!colon || strings.ContainsAny(scheme, "/?#")) {
+		return "", "", "", false
+	}
+	end := strings.IndexAny(after, "/?#")
+	if end < 0 {
+		end = len(after)
+	}
+	return scheme, after[:end], after[end:], true
+}
