@@ -1,0 +1,192 @@
+package mpd
+
+import (
+	"bytes"
+	"compress/gzip"
+	"encoding/binary"
+	"errors"
+	"fmt"
+	"io"
+	"regexp"
+	"strings"
+	"unicode/utf16"
+	"unicode/utf8"
+
+	"golang.org/x/text/encoding/charmap"
+)
+
+const (
+	gzipMagic = "\x1f\x8b"
+	utf8BOM   = "\xef\xbb\xbf"
+	xmlSpace  = " \t\r\n"
+)
+
+var (
+	errTooLarge      = fmt.Errorf("the manifest is larger than the limit of %d MiB", MaxSize>>20)
+	declaredEncoding = regexp.MustCompile(`encoding\s*=\s*["']([^"']*)["']`)
+)
+
+// Decode returns a manifest's plain bytes, within MaxSize. It gunzips a body
+// that is said to be gzipped or begins like one. It also undoes a second layer,
+// which a server adds when it compresses a file that is stored compressed.
+func Decode(body []byte, gzipped bool) ([]byte, error) {
+	for range 2 {
+		if !gzipped && !hasPrefix(body, gzipMagic) {
+			break
+		}
+		r, err := gzip.NewReader(bytes.NewReader(body))
+		if err == nil {
+			body, err = io.ReadAll(io.LimitReader(r, MaxSize+1))
+		}
+		if err != nil {
+			return nil, fmt.Errorf("the manifest's gzip data is damaged: %w", err)
+		}
+		if len(body) > MaxSize {
+			break
+		}
+		gzipped = false
+	}
+	if len(body) > MaxSize {
+		return nil, errTooLarge
+	}
+	return body, nil
+}
+
+func hasPrefix(b []byte, prefix string) bool {
+	return len(b) >= len(prefix) && string(b[:len(prefix)]) == prefix
+}
+
+// document is a manifest as UTF-8, with what it takes to find the way back.
+type document struct {
+	text       []byte
+	start      int              // in text, past the XML declaration
+	bom        int              // bytes of the body that precede text
+	wide       binary.ByteOrder // set for UTF-16
+	singleByte bool
+}
+
+// detectUnicode follows XML 1.0, appendix F.
+func detectUnicode(body []byte) (bom int, wide binary.ByteOrder) {
+	switch {
+	case hasPrefix(body, utf8BOM):
+		return len(utf8BOM), nil
+	case hasPrefix(body, "\xff\xfe"):
+		return 2, binary.LittleEndian
+	case hasPrefix(body, "\xfe\xff"):
+		return 2, binary.BigEndian
+	case len(body) >= 2 && body[0] != 0 && body[1] == 0:
+		return 0, binary.LittleEndian
+	case len(body) >= 2 && body[0] == 0 && body[1] != 0:
+		return 0, binary.BigEndian
+	}
+	return 0, nil
+}
+
+func fromUTF16(b []byte, order binary.ByteOrder) []byte {
+	units := make([]uint16, len(b)/2)
+	for i := range units {
+		units[i] = order.Uint16(b[2*i:])
+	}
+	return []byte(string(utf16.Decode(units)))
+}
+
+func newDocument(body []byte) (*document, error) {
+	switch {
+	case len(body) > MaxSize:
+		return nil, errTooLarge
+	case hasPrefix(body, gzipMagic):
+		return nil, errors.New("the manifest is still gzip-compressed")
+	case hasPrefix(body, "\xff\xfe\x00\x00"), hasPrefix(body, "\x00\x00\xfe\xff"):
+		return nil, errors.New("the manifest is in UTF-32, which players do not read; save it as UTF-8")
+	}
+	d := &document{}
+	d.bom, d.wide = detectUnicode(body)
+	d.text = body[d.bom:]
+	if d.wide != nil {
+		d.text = fromUTF16(d.text, d.wide)
+	}
+	if hasPrefix(bytes.TrimLeft(d.text, xmlSpace+utf8BOM), "<?xml") {
+		if end := bytes.Index(d.text, []byte("?>")); end >= 0 {
+			d.start = end + len("?>")
+		}
+	}
+	if d.bom > 0 || d.wide != nil {
+		return d, nil
+	}
+	if match := declaredEncoding.FindSubmatch(d.text[:d.start]); match != nil {
+		return d, d.transcode(string(match[1]))
+	}
+	return d, nil
+}
+
+// transcode applies the encoding that an 8-bit document declares.
+func (d *document) transcode(label string) error {
+	name := squeeze(label)
+	// "utf-16" on 8-bit text is a common slip of .NET writers.
+	if strings.HasPrefix(name, "utf") || !bytes.ContainsFunc(d.text, func(r rune) bool { return r >= utf8.RuneSelf }) {
+		return nil
+	}
+	table := codePage(name)
+	if table == nil {
+		return fmt.Errorf("the manifest's encoding %q is not supported; save it as UTF-8", clip(label))
+	}
+	text := make([]byte, 0, len(d.text))
+	start := d.start
+	for i, b := range d.text {
+		text = utf8.AppendRune(text, table.DecodeByte(b))
+		if i+1 == start {
+			d.start = len(text)
+		}
+	}
+	d.text, d.singleByte = text, true
+	return nil
+}
+
+func codePage(name string) *charmap.Charmap {
+	switch name {
+	case "iso88591", "latin1", "l1", "cp1252", "ascii", "usascii":
+		return charmap.Windows1252 // as browsers read them
+	}
+	for _, e := range charmap.All {
+		if table, ok := e.(*charmap.Charmap); ok && squeeze(table.String()) == name {
+			return table
+		}
+	}
+	return nil
+}
+
+func squeeze(label string) string {
+	return strings.Map(func(r rune) rune {
+		if strings.ContainsRune(" -_", r) {
+			return -1
+		}
+		return r
+	}, strings.ToLower(label))
+}
+
+// bodyLen is how many bytes a piece of d.text took in the body.
+func (d *document) bodyLen(text []byte) int {
+	switch {
+	case d.singleByte:
+		return utf8.RuneCount(text)
+	case d.wide != nil:
+		n := 0
+		for _, r := range string(text) {
+			n += 2 * utf16.RuneLen(r)
+		}
+		return n
+	}
+	return len(text)
+}
+
+// appendASCII appends text in the body's encoding.
+func (d *document) appendASCII(out []byte, text string) []byte {
+	if d.wide == nil {
+		return append(out, text...)
+	}
+	for i := range len(text) {
+		out = append(out, 0, 0)
+		d.wide.PutUint16(out[len(out)-2:], uint16(text[i]))
+	}
+	return out
+}

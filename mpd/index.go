@@ -1,0 +1,236 @@
+package mpd
+
+import (
+	"iter"
+	"maps"
+	"slices"
+	"strings"
+	"sync"
+	"sync/atomic"
+	"time"
+)
+
+// Index maps cache keys to the segments of many manifests. It is safe for
+// concurrent use.
+type Index struct {
+	key      keyFunc
+	maxBytes int64
+	uses     atomic.Uint64 // orders titles by their last use
+
+	mu      sync.RWMutex
+	bytes   int64
+	titles  map[string]*title
+	queue   titleQueue
+	table   table
+	ladders map[uint64]*view // the newest with each id
+	clocks  map[string]int   // how many titles name each
+}
+
+// NewIndex returns an index that holds about maxBytes of memory at most.
+//
+// key gives the cache key of a URL, or false if it is not at a configured
+// origin. It must keep the path and the parameters that it does not drop byte
+// for byte, with a '?' between them: URLs may hold placeholders such as "<N05>".
+func NewIndex(maxBytes int64, key func(absoluteURL string) (cacheKey string, ok bool)) *Index {
+	return &Index{
+		key: key, maxBytes: maxBytes,
+		titles: map[string]*title{}, ladders: map[uint64]*view{}, clocks: map[string]int{},
+		table: table{layouts: map[digest][]layoutUse{}, buckets: map[digest]*bucket{}},
+	}
+}
+
+// Add indexes m under its cache key, in place of an earlier version. It returns
+// the titles that made room, least recently used first; a title that is larger
+// than the whole index is itself the only one.
+//
+// The title's Since becomes now if its URLs hold other content than in the
+// earlier version. It is never less than since, nor than it was before.
+func (x *Index) Add(title string, m *Manifest, since, now time.Time) (evicted []string) {
+	next := newVersion(m, x.key)
+
+	x.mu.Lock()
+	defer x.mu.Unlock()
+	t := x.titles[title]
+	if t == nil {
+		t = x.newTitle(title)
+	}
+	x.touch(t)
+	x.update(t, next, since, now)
+	if t.bytes > x.maxBytes {
+		x.remove(t)
+		return []string{title}
+	}
+	for x.bytes > x.maxBytes {
+		victim := x.queue.leastRecent(t)
+		x.remove(victim)
+		evicted = append(evicted, victim.key)
+	}
+	return evicted
+}
+
+// Remove forgets a title.
+func (x *Index) Remove(title string) {
+	x.mu.Lock()
+	defer x.mu.Unlock()
+	if t := x.titles[title]; t != nil {
+		x.remove(t)
+	}
+}
+
+// Lookup identifies a cache key, which may have more query parameters than the
+// manifest gave it. It does not allocate.
+func (x *Index) Lookup(cacheKey string) (s Segment, ok bool) {
+	var best hit
+	x.mu.RLock()
+	x.table.find(cacheKey, &best)
+	x.mu.RUnlock()
+	if best.entry == nil {
+		return s, false
+	}
+	x.touch(best.entry.view.title)
+	s.fill(&best)
+	return s, true
+}
+
+func (x *Index) touch(t *title) {
+	if used := t.used.Load(); used == 0 || used != x.uses.Load() {
+		t.used.Store(x.uses.Add(1))
+	}
+}
+
+// IsClock tells whether a known manifest reads the time from a cache key, to
+// which the player may have appended parameters.
+func (x *Index) IsClock(cacheKey string) bool {
+	x.mu.RLock()
+	defer x.mu.RUnlock()
+	path, _ := cutQuery(cacheKey)
+	for range maxExtraParams {
+		if x.clocks[cacheKey] > 0 {
+			return true
+		}
+		if len(cacheKey) == len(path) {
+			return false
+		}
+		cacheKey = cacheKey[:max(strings.LastIndexByte(cacheKey, '&'), len(path))]
+	}
+	return x.clocks[path] > 0
+}
+
+// Since is when a title's content last changed; zero if never, or if unknown.
+func (x *Index) Since(title string) time.Time {
+	x.mu.RLock()
+	defer x.mu.RUnlock()
+	if t := x.titles[title]; t != nil {
+		return t.since
+	}
+	return time.Time{}
+}
+
+// Manifest is a title's latest version, or nil.
+func (x *Index) Manifest(title string) *Manifest {
+	x.mu.RLock()
+	defer x.mu.RUnlock()
+	if t := x.titles[title]; t != nil {
+		return t.manifest
+	}
+	return nil
+}
+
+// Len is the number of titles.
+func (x *Index) Len() int {
+	x.mu.RLock()
+	defer x.mu.RUnlock()
+	return len(x.titles)
+}
+
+// Bytes is the estimate of the index's memory that maxBytes bounds.
+func (x *Index) Bytes() int64 {
+	x.mu.RLock()
+	defer x.mu.RUnlock()
+	return x.bytes
+}
+
+// Titles lists the titles' keys in order.
+func (x *Index) Titles() []string {
+	x.mu.RLock()
+	titles := slices.Collect(maps.Keys(x.titles))
+	x.mu.RUnlock()
+	slices.Sort(titles)
+	return titles
+}
+
+// Ladder finds a ladder by its id, with a title that has it.
+func (x *Index) Ladder(ladderID uint64) (l *Ladder, title string, ok bool) {
+	x.mu.RLock()
+	defer x.mu.RUnlock()
+	if v := x.ladders[ladderID]; v != nil {
+		return v.ladder, v.title.key, true
+	}
+	return nil, "", false
+}
+
+// Segments yields the position and cache key of a rung's media segments; for a
+// live ladder, those of the current window. A manifest may state billions, so
+// the caller sets its own limit.
+func (x *Index) Segments(ladderID uint64, rung int) iter.Seq2[int64, string] {
+	return func(yield func(int64, string) bool) {
+		views, from, to := x.window(ladderID)
+		for _, v := range views {
+			if v.id == ladderID && rung >= 0 && rung < len(v.routes) && !v.segments(rung, from, to, yield) {
+				return
+			}
+			if v.id == ladderID && !v.ladder.Live {
+				return // other periods with this id repeat the same segments
+			}
+		}
+	}
+}
+
+// window gives the views of a ladder's title, and the times of the presentation
+// that are available now.
+func (x *Index) window(ladderID uint64) (views []*view, from, to time.Duration) {
+	x.mu.RLock()
+	defer x.mu.RUnlock()
+	v := x.ladders[ladderID]
+	if v == nil {
+		return nil, 0, 0
+	}
+	t := v.title
+	if !t.manifest.Live {
+		return t.views, 0, maxDuration
+	}
+	to = min(t.added.Add(time.Since(t.addedByClock)).Sub(t.manifest.AvailabilityStart), maxDuration)
+	depth := t.manifest.TimeShiftDepth
+	if depth == 0 {
+		depth = time.Hour // it is unlimited
+	}
+	return t.views, max(to, 0) - depth, to
+}
+
+// segments tells whether yield wants more.
+func (v *view) segments(rung int, from, to time.Duration, yield func(int64, string) bool) bool {
+	if len(v.routes[rung]) == 0 {
+		return true
+	}
+	r, way := v.ladder.Rungs[rung], &v.routes[rung][0]
+	byClock := v.ladder.Live && r.list == nil && (r.timeline.open || !r.timeline.exact)
+	var first int64
+	if byClock {
+		first = r.ordinalAt(from)
+	}
+	previous := ""
+	for at := range r.timeline.from(first) {
+		if start, duration := r.span(at); byClock && start+duration > to {
+			break
+		}
+		key := way.key(at)
+		if key == previous && r.list == nil {
+			break // the key ignores what tells segments apart
+		}
+		if key != "" && key != previous && !yield(v.position(r, at), key) {
+			return false
+		}
+		previous = key
+	}
+	return true
+}

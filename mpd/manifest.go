@@ -1,0 +1,133 @@
+// Package mpd understands DASH manifests (ISO/IEC 23009-1) as far as a cache
+// needs to.
+//
+// [Sniff] recognises a manifest by its first bytes, [Decode] undoes gzip and
+// [Parse] turns it into ladders of rungs. An [Index] then tells, for the cache
+// key of any request, which title, ladder, rung and segment it names. [Splice]
+// points a manifest's absolute URLs elsewhere and leaves every other byte alone.
+package mpd
+
+import (
+	"iter"
+	"time"
+)
+
+// MaxSize is the size of the largest manifest, in bytes after gunzip.
+const MaxSize = 16 << 20
+
+const (
+	maxDepth      = 64
+	maxElements   = 500_000
+	maxAttributes = 256
+	maxRungs      = 50_000
+	maxBases      = 32
+	maxURLLength  = 32 << 10
+	// Inheritance multiplies what a small document states; this bounds the product.
+	maxExpansion = 256 << 20
+)
+
+// Manifest is a parsed MPD. Nothing in it may be changed.
+type Manifest struct {
+	Live              bool
+	UpdatePeriod      time.Duration // 0 if absent
+	PublishTime       time.Time     // zero if absent
+	AvailabilityStart time.Time     // zero if absent
+	Duration          time.Duration // 0 if absent
+	TimeShiftDepth    time.Duration // 0 if absent
+	ClockURLs         []string      // absolute, from the http-* UTCTiming schemes
+	DirectClock       bool          // the manifest's own text tells the time
+	RemoteElements    int           // periods and sets behind xlink:href, which are not fetched
+	Ladders           []*Ladder
+	// Shape is a hash of the availability start, the renditions and their URL
+	// patterns. A routine live update leaves it unchanged.
+	Shape uint64
+}
+
+// Ladder is one AdaptationSet of one period.
+type Ladder struct {
+	Rungs           []*Rung // by ascending bandwidth; never empty
+	Video, Live     bool
+	SegmentDuration time.Duration // the usual one; 0 if unknown
+	Segments        int           // of the longest rung; 0 when open-ended, as live ladders are
+	PeriodID, SetID string
+	Period          int // ordinal in the manifest
+	PeriodStart     time.Duration
+	ContentType     string // video, audio, text, image...
+	Language        string
+
+	numbered bool // slots come from segment numbers, not from media time
+}
+
+// Rung is one Representation. Where it has several BaseURLs, its URLs use the first.
+type Rung struct {
+	ID, Codecs, MimeType     string
+	Bandwidth, Width, Height int
+	FrameRate                float64
+	Encrypted, Interlaced    bool
+	ByteRanges               bool   // segments are parts of a file, or one whole file
+	InitURL                  string // absolute; empty if there is none
+	InitRange, IndexRange    string // "first-last", or empty
+	Segments                 int    // as the manifest lists them; 0 when they have no end
+
+	bases       []string
+	init, media string // relative to bases; media is a pattern, see template.go
+	hasInit     bool
+	list        []listed // a SegmentList or a single file; otherwise media applies
+	timeline    *timeline
+	periodStart time.Duration
+	numberShift int64 // to the numbers of the ladder's first rung
+	milliShift  int64 // to its media time
+}
+
+type listed struct{ ref, byteRange string }
+
+// Media is one media segment of a rung.
+type Media struct {
+	URL             string // absolute
+	Range           string // "first-last", or empty for all of URL
+	Number          uint64
+	Start, Duration time.Duration // Start counts from the start of the presentation
+}
+
+// All yields the rung's segments from the first. An open-ended rung never
+// runs out, so the caller must stop.
+func (r *Rung) All() iter.Seq[Media] { return r.From(0) }
+
+// From is like All, but begins with the segment that plays at the given time
+// of the presentation, or else the next one.
+func (r *Rung) From(start time.Duration) iter.Seq[Media] {
+	return func(yield func(Media) bool) {
+		pattern := resolve(r.bases[0], r.media)
+		for at := range r.timeline.from(r.ordinalAt(start)) {
+			m := Media{Number: at.number}
+			m.Start, m.Duration = r.span(at)
+			if r.list == nil {
+				m.URL = expand(pattern, at)
+			} else {
+				item := r.list[at.ordinal]
+				m.URL, m.Range = resolve(r.bases[0], item.ref), item.byteRange
+			}
+			if !yield(m) {
+				return
+			}
+		}
+	}
+}
+
+func (r *Rung) ordinalAt(start time.Duration) int64 {
+	if start <= r.periodStart {
+		return 0
+	}
+	return r.timeline.ordinalAt(r.timeline.mediaTime(start - r.periodStart))
+}
+
+// span gives a segment's start in the presentation, and its duration.
+func (r *Rung) span(at place) (start, duration time.Duration) {
+	line := r.timeline
+	start, duration = r.periodStart+line.periodTime(at.time), line.toDuration(at.duration)
+	if at.part > 0 && at.parts > 0 {
+		duration /= time.Duration(at.parts)
+		start += duration * time.Duration(at.part-1)
+	}
+	return start, duration
+}

@@ -1,0 +1,243 @@
+package mpd
+
+import (
+	"container/heap"
+	"slices"
+	"strings"
+	"sync/atomic"
+	"time"
+)
+
+const (
+	// grace is how long what a live manifest dropped stays known: players that
+	// lag, or hold an older update, still ask for it.
+	grace      = 5 * time.Minute
+	maxRetired = 256  // ladders of one title
+	maxLapsed  = 4096 // listed URLs of one ladder
+)
+
+type title struct {
+	key  string
+	used atomic.Uint64
+
+	version
+	retired             []*view // newest first
+	since               time.Time
+	added, addedByClock time.Time // the caller's time of the last Add, and ours
+	bytes               int64
+	queued              uint64 // used, as the queue last saw it
+	queueIndex          int
+}
+
+// version is one manifest, prepared outside the index's lock.
+type version struct {
+	manifest *Manifest
+	edition  edition
+	views    []*view
+	clocks   []string
+}
+
+func newVersion(m *Manifest, key keyFunc) version {
+	next := version{manifest: m, edition: editionOf(m), views: viewsOf(m, key)}
+	for _, url := range m.ClockURLs {
+		if k, ok := key(url); ok {
+			next.clocks = append(next.clocks, k)
+		}
+	}
+	return next
+}
+
+func (x *Index) newTitle(key string) *title {
+	t := &title{key: strings.Clone(key)}
+	x.titles[t.key] = t
+	heap.Push(&x.queue, t)
+	return t
+}
+
+func (x *Index) update(t *title, next version, since, now time.Time) {
+	old := slices.Concat(t.views, t.retired)
+	stamp := next.edition.stamp()
+	t.retired = nil
+	switch {
+	case t.manifest == nil:
+	case next.edition.replaces(t.edition):
+		since = later(since, x.changedAt(t, next, now))
+	case t.manifest.Live:
+		t.retired = carryOver(old, next.views, now)
+	}
+	if !next.edition.live && next.edition.broadcast.IsZero() {
+		next.edition.broadcast = t.edition.broadcast
+	}
+	t.since = later(t.since, since)
+
+	// The new goes in before the old comes out, so that shared buckets keep their since.
+	for _, v := range next.views {
+		v.title = t
+		x.link(v, stamp)
+	}
+	for _, v := range old {
+		if v.until.IsZero() || !slices.Contains(t.retired, v) {
+			x.unlink(v)
+		}
+	}
+	x.countClocks(next.clocks, 1)
+	x.countClocks(t.clocks, -1)
+	t.version, t.added, t.addedByClock = next, now, time.Now()
+
+	x.bytes -= t.bytes
+	t.bytes = titleBytes + int64(len(t.key))
+	for _, url := range t.manifest.ClockURLs {
+		t.bytes += 2*int64(len(url)) + 64
+	}
+	for _, v := range slices.Concat(t.views, t.retired) {
+		t.bytes += v.bytes
+	}
+	x.bytes += t.bytes
+}
+
+func later(a, b time.Time) time.Time {
+	if b.After(a) {
+		return b
+	}
+	return a
+}
+
+// changedAt is now, unless another title has already brought the same edition:
+// one restart must not empty the cache again for each viewer's manifest.
+func (x *Index) changedAt(t *title, next version, now time.Time) time.Time {
+	stamp := next.edition.stamp()
+	for _, v := range next.views {
+		for _, e := range v.entries {
+			if b := x.table.buckets[e.bucket]; b != nil && b.stamp == stamp && b.since.After(t.since) {
+				return b.since
+			}
+		}
+	}
+	return now
+}
+
+// carryOver hands what must stay steady from the views of a live title to their
+// successors. It returns the views that have none and are still to be known.
+func carryOver(old, next []*view, now time.Time) (retired []*view) {
+	byID := map[uint64][]*view{}
+	for _, v := range next {
+		byID[v.id] = append(byID[v.id], v)
+	}
+	stepped := map[uint64]bool{}
+	for _, o := range old {
+		successors := byID[o.id]
+		if !stepped[o.id] && o.ladder.SegmentDuration > 0 {
+			stepped[o.id] = true
+			for _, v := range successors {
+				if v.step < 2*o.step && o.step < 2*v.step {
+					v.step = o.step
+				}
+			}
+		}
+		if i := slices.IndexFunc(successors, func(v *view) bool { return v.continues(o) }); i >= 0 {
+			if successors[i].ladder.Live && successors[i].lapsed == nil {
+				successors[i].keepLapsed(o, now)
+			}
+			if successors[i].ladder.Live {
+				continue
+			}
+		}
+		if o.until.IsZero() {
+			o.until = now.Add(grace)
+		}
+		if o.until.After(now) && len(retired) < maxRetired {
+			retired = append(retired, o)
+		}
+	}
+	return retired
+}
+
+func (x *Index) link(v *view, stamp digest) {
+	for _, e := range v.entries {
+		x.table.link(e)
+		if b := x.table.buckets[e.bucket]; b != nil && v.title.since.After(b.since) {
+			b.since, b.stamp = v.title.since, stamp
+		}
+	}
+	if v.next = x.ladders[v.id]; v.next != nil {
+		v.next.prev = v
+	}
+	x.ladders[v.id] = v
+}
+
+func (x *Index) unlink(v *view) {
+	for _, e := range v.entries {
+		x.table.unlink(e)
+	}
+	if v.next != nil {
+		v.next.prev = v.prev
+	}
+	switch {
+	case v.prev != nil:
+		v.prev.next = v.next
+	case v.next != nil:
+		x.ladders[v.id] = v.next
+	default:
+		delete(x.ladders, v.id)
+	}
+	v.prev, v.next = nil, nil
+}
+
+func (x *Index) countClocks(keys []string, by int) {
+	for _, key := range keys {
+		if x.clocks[key] += by; x.clocks[key] == 0 {
+			delete(x.clocks, key)
+		}
+	}
+}
+
+func (x *Index) remove(t *title) {
+	for _, v := range slices.Concat(t.views, t.retired) {
+		x.unlink(v)
+	}
+	x.countClocks(t.clocks, -1)
+	x.bytes -= t.bytes
+	heap.Remove(&x.queue, t.queueIndex)
+	delete(x.titles, t.key)
+}
+
+// titleQueue is a heap by last use. Lookups only stamp a title; the heap
+// catches up when a victim is needed.
+type titleQueue []*title
+
+// leastRecent needs a title other than spared in the queue.
+func (q *titleQueue) leastRecent(spared *title) *title {
+	heap.Remove(q, spared.queueIndex)
+	defer heap.Push(q, spared)
+	for {
+		t := (*q)[0]
+		used := t.used.Load()
+		if used == t.queued {
+			return t
+		}
+		t.queued = used
+		heap.Fix(q, 0)
+	}
+}
+
+func (q *titleQueue) Len() int           { return len(*q) }
+func (q *titleQueue) Less(i, j int) bool { return (*q)[i].queued < (*q)[j].queued }
+
+func (q *titleQueue) Swap(i, j int) {
+	s := *q
+	s[i], s[j] = s[j], s[i]
+	s[i].queueIndex, s[j].queueIndex = i, j
+}
+
+func (q *titleQueue) Push(x any) {
+	t := x.(*title)
+	t.queueIndex, t.queued = len(*q), t.used.Load()
+	*q = append(*q, t)
+}
+
+func (q *titleQueue) Pop() any {
+	last := len(*q) - 1
+	t := (*q)[last]
+	*q = slices.Delete(*q, last, last+1)
+	return t
+}
