@@ -1,144 +1,208 @@
 package raven
 
 import (
-	"container/list"
 	"sync"
 	"time"
 )
 
-// Cache is the resident set of one node. It is safe for concurrent use.
-// This first form keeps by recency under every policy.
+// Cache is the resident set of one node, and the demand by which it is chosen.
+// It holds no content. It is safe for concurrent use.
 type Cache struct {
-	mu    sync.Mutex
-	opt   Options
-	order list.List
-	items map[uint64]*list.Element
-	used  int64
+	mu       sync.Mutex
+	options  Options
+	resident resident
+	demand   demand
+	reuse    reuse
+	outbox   outbox
+
+	// clock counts requests: the cluster's for segments, and this node's for
+	// other objects. segmentShare is the segments' recent part in it.
+	clock, segmentShare float64
+
+	cores    float64
+	foundCPU float64 // recent share of transrate attempts that found CPU
+
+	pools   [2]pool // likely victims: among all items, and among replicas
+	doomed  []ref
+	scratch [maxRungs]float64
 }
 
-// Throughput is one bin of a histogram.
-type Throughput struct{ Kbps, Weight float64 }
-
-// Explanation says what an item is worth.
-type Explanation struct {
-	Resident       bool    `json:"resident"`
-	Popularity     float64 `json:"popularity"`
-	Quality        float64 `json:"p_q"`
-	Reach          float64 `json:"reach"`
-	DirectProfit   float64 `json:"direct_profit"`
-	IndirectProfit float64 `json:"indirect_profit"`
-	Score          float64 `json:"score"`
-	Threshold      float64 `json:"threshold"`
+// NewCache returns an empty Cache. It assumes no CPU for transrating until
+// SetCPU is called.
+func NewCache(o Options) *Cache {
+	if o.Policy == "" {
+		o.Policy = Raven
+	}
+	if !(o.Alpha > 0) {
+		o.Alpha = 1
+	}
+	c := &Cache{options: o, segmentShare: 1, foundCPU: 1}
+	c.resident.byKey, c.resident.siblings = map[uint64]ref{}, map[uint32]ref{}
+	c.demand.init(o)
+	return c
 }
 
-// LadderDemand is a ladder's share of requests.
-type LadderDemand struct {
-	ID    uint64  `json:"id"`
-	Title string  `json:"title"`
-	Share float64 `json:"share"`
-}
-
-// WarmTitle is a ladder to warm.
-type WarmTitle struct {
-	Ladder *Ladder
-	Weight float64
-}
-
-// WarmPick is a segment to fetch; Title indexes the titles given.
-type WarmPick struct {
-	Title, Rung int
-	Segment     int64
-}
-
-func NewCache(o Options) *Cache { return &Cache{opt: o, items: map[uint64]*list.Element{}} }
-
+// Observe counts a request, whether it hits or not. The viewer's node calls it,
+// and so does the peer that the request is passed to, with FromPeer. It
+// allocates only for a ladder that is new or has changed.
 func (c *Cache) Observe(now time.Time, r Request) {
 	c.mu.Lock()
 	defer c.mu.Unlock()
-	if e := c.items[r.Key]; e != nil {
-		c.order.MoveToFront(e)
+	d := &c.demand
+	d.pace.advance(now)
+	var t *title
+	if r.Ladder != nil && r.Ladder.ID != 0 {
+		t = d.describe(r.Ladder)
+	}
+	isSegment := t != nil && r.Segment >= 0 && r.Rung >= 0 && r.Rung < len(t.bins)
+	if isSegment {
+		c.observeSegment(now, t, r)
+	} else {
+		c.clock++
+		// The floor keeps titles through a flood of any length.
+		c.segmentShare = max(c.segmentShare*(1-shareStep), 0.05)
+	}
+
+	held := c.resident.byKey[r.Key]
+	switch {
+	case c.byRecency():
+		if held == 0 && isSegment && (c.cores > 0 || c.options.Policy == Highest) {
+			held = c.closestSource(r)
+		}
+		if held != 0 {
+			c.resident.at(held).last = c.clock
+			c.resident.touch(held)
+		}
+	case held != 0:
+		e := c.resident.at(held)
+		u := e.usage()
+		if isSegment {
+			u.note(c.clock)
+		} else {
+			c.reuse.note(&u, c.clock)
+			c.resident.touch(held)
+		}
+		e.setUsage(u)
+	case !isSegment:
+		c.reuse.note(c.reuse.ghost(r.Key), c.clock)
 	}
 }
 
-func (c *Cache) Admit(now time.Time, it Item) (victims []Item, ok bool) {
+// shareStep is how far one request moves segmentShare.
+const shareStep = 1.0 / (1 << 16)
+
+func (c *Cache) observeSegment(now time.Time, t *title, r Request) {
+	d := &c.demand
+	weight, timelyWeight := 1.0, 1.0
+	if r.FromPeer {
+		weight, timelyWeight = d.coverage.weight, d.coverage.timelyWeight
+		d.coverage.heard++
+		d.coverage.timely++
+	} else {
+		d.observeViewer(now, t, r.Segment, r.Rung)
+		c.outbox.add(&d.random, sighting{t.ID, r.Segment, uint8(r.Rung), d.pace.seconds})
+	}
+	t.wave.add(&d.fade, d.slot(t, 0), r.Segment, r.Rung, timelyWeight)
+	c.count(t, r.Segment, r.Rung, weight)
+}
+
+func (c *Cache) count(t *title, segment int64, rung int, weight float64) {
+	c.clock += weight
+	c.segmentShare += (1 - c.segmentShare) * weight * shareStep
+	// The more a cache holds, the longer its choices have to stay right.
+	c.demand.lead = min(max(0.5*float64(len(c.resident.byKey)), 1024), 1<<20)
+	c.demand.count(t, segment, rung, weight)
+}
+
+// closestSource returns the entry that would be transrated for a request.
+func (c *Cache) closestSource(r Request) (source ref) {
+	if !r.Ladder.Transratable {
+		return 0
+	}
+	c.resident.relatives(r.Ladder.ID, r.Segment, func(other ref, e *entry) {
+		if !e.made && int(e.rung) > r.Rung && (source == 0 || e.rung < c.resident.at(source).rung) {
+			source = other
+		}
+	})
+	return source
+}
+
+// Describe makes a ladder known without counting a request.
+func (c *Cache) Describe(l *Ladder) {
 	c.mu.Lock()
 	defer c.mu.Unlock()
-	if it.Size > c.opt.Capacity || it.Replica {
-		return nil, false
-	}
-	c.remove(it.Key)
-	victims = c.free(c.used + it.Size - c.opt.Capacity)
-	c.items[it.Key] = c.order.PushFront(it)
-	c.used += it.Size
-	return victims, true
-}
-
-func (c *Cache) free(bytes int64) (victims []Item) {
-	for bytes > 0 && len(c.items) > 0 {
-		v := c.order.Back().Value.(Item)
-		c.remove(v.Key)
-		bytes -= v.Size
-		victims = append(victims, v)
-	}
-	return victims
-}
-
-func (c *Cache) remove(key uint64) {
-	if e := c.items[key]; e != nil {
-		c.used -= c.order.Remove(e).(Item).Size
-		delete(c.items, key)
+	if l != nil && l.ID != 0 {
+		c.demand.describe(l)
 	}
 }
 
-func (c *Cache) Restore(it Item) bool {
+// Restore makes an item found at start resident, if it fits without evicting.
+// Recency follows the order of the calls.
+func (c *Cache) Restore(it Item) (ok bool) {
 	c.mu.Lock()
 	defer c.mu.Unlock()
-	c.remove(it.Key)
-	if c.used+it.Size > c.opt.Capacity {
+	s, e := &c.resident, c.entryFor(it)
+	old := s.byKey[it.Key]
+	if old != 0 {
+		s.setAside(old)
+	}
+	full, replicasFull := c.lacks(&e)
+	if it.Size < 0 || full || replicasFull {
+		if old != 0 {
+			s.putBack(old)
+		}
 		return false
 	}
-	c.items[it.Key] = c.order.PushFront(it)
-	c.used += it.Size
+	if old != 0 {
+		s.drop(old)
+	}
+	s.add(e)
 	return true
 }
 
+// Remove forgets that an item is resident.
+func (c *Cache) Remove(key uint64) {
+	c.mu.Lock()
+	defer c.mu.Unlock()
+	c.resident.remove(key)
+}
+
+// Get returns a resident item, without counting a request.
 func (c *Cache) Get(key uint64) (Item, bool) {
 	c.mu.Lock()
 	defer c.mu.Unlock()
-	if e := c.items[key]; e != nil {
-		return e.Value.(Item), true
+	if r := c.resident.byKey[key]; r != 0 {
+		return c.resident.at(r).item(), true
 	}
 	return Item{}, false
 }
 
-func (c *Cache) Remove(key uint64) { c.mu.Lock(); defer c.mu.Unlock(); c.remove(key) }
-func (c *Cache) Len() int          { c.mu.Lock(); defer c.mu.Unlock(); return len(c.items) }
-func (c *Cache) Used() int64       { c.mu.Lock(); defer c.mu.Unlock(); return c.used }
-func (c *Cache) Shrink(now time.Time, bytes int64) []Item {
+// Len returns the number of resident items.
+func (c *Cache) Len() int {
 	c.mu.Lock()
 	defer c.mu.Unlock()
-	return c.free(bytes)
+	return len(c.resident.byKey)
 }
 
-// The demand model follows; these fix the signatures.
+// Used returns the bytes of the resident items.
+func (c *Cache) Used() int64 {
+	c.mu.Lock()
+	defer c.mu.Unlock()
+	return c.resident.used()
+}
 
-func (c *Cache) Describe(l *Ladder)                                       {}
-func (c *Cache) WantsReplica(now time.Time, r Request) bool               { return false }
-func (c *Cache) Digest(now time.Time, maxBytes int) []byte                { return nil }
-func (c *Cache) Merge(now time.Time, digest []byte) error                 { return nil }
-func (c *Cache) SetThroughput(now time.Time, radio, players []Throughput) {}
-func (c *Cache) Quality(now time.Time, kbps []int) (radio, used []float64) {
-	return nil, make([]float64, len(kbps))
+// SetCPU says how many cores can transrate what this node holds; 0 means none
+// anywhere, and ends indirect profit.
+func (c *Cache) SetCPU(cores float64) {
+	c.mu.Lock()
+	defer c.mu.Unlock()
+	c.cores = cores
 }
-func (c *Cache) Requested(now time.Time, kbps []int) []float64 { return make([]float64, len(kbps)) }
-func (c *Cache) NoteTransrate(now time.Time, foundCPU bool)    {}
-func (c *Cache) SetCPU(cores float64)                          {}
-func (c *Cache) SetPopularity(weights map[string]float64)      {}
-func (c *Cache) Explain(now time.Time, it Item) Explanation    { return Explanation{} }
-func (c *Cache) Top(now time.Time, n int) []LadderDemand       { return nil }
-func (c *Cache) MarshalBinary() ([]byte, error)                { return nil, nil }
-func (c *Cache) UnmarshalBinary(data []byte) error             { return nil }
-func (c *Cache) PlanWarm(now time.Time, titles []WarmTitle, budgetBytes int64) []WarmPick {
-	return nil
+
+// NoteTransrate reports a request that had a source but no copy, and whether a
+// node had the CPU to encode it. Indirect profit follows the share that did.
+func (c *Cache) NoteTransrate(_ time.Time, foundCPU bool) {
+	c.mu.Lock()
+	defer c.mu.Unlock()
+	c.foundCPU += (indicator(foundCPU) - c.foundCPU) / 512
 }
-func (c *Cache) Boost(now time.Time, l *Ladder, weight float64) {}

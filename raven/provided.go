@@ -3,6 +3,9 @@ package raven
 import (
 	"fmt"
 	"io"
+	"maps"
+	"math"
+	"slices"
 	"unicode/utf8"
 
 	"ravencache/internal/sheet"
@@ -38,4 +41,31 @@ func ParsePopularity(r io.Reader) (map[string]float64, error) {
 		return nil, err
 	}
 	return weights, nil
+}
+
+// SetPopularity gives the provider's weights by Ladder.Title, replacing any
+// given before. An on-demand title that is listed takes its share of the total
+// weight as its share of new viewers; the others are learned as usual.
+func (c *Cache) SetPopularity(weights map[string]float64) {
+	valid := func(w float64) bool { return w >= 0 && w <= math.MaxFloat32 }
+	var total float64
+	for _, w := range slices.Sorted(maps.Values(weights)) { // sorted, for a repeatable sum
+		if valid(w) {
+			total += w
+		}
+	}
+	shares := make(map[string]float64, len(weights))
+	for title, w := range weights {
+		if valid(w) && total > 0 {
+			shares[title] = w / total
+		}
+	}
+	c.mu.Lock()
+	defer c.mu.Unlock()
+	c.demand.provided = shares
+	for _, t := range c.demand.titles.all {
+		if t.ladder != nil {
+			c.demand.provide(t)
+		}
+	}
 }

@@ -1,0 +1,253 @@
+package raven
+
+import (
+	"math"
+	"time"
+)
+
+// epoch is the number of requests for which shared estimates stand.
+const epoch = 128
+
+// liveVisit is how many requests to a live ladder count as one visit.
+const liveVisit = 32
+
+// demand estimates the cluster's requests for segments. Its unit of time is
+// one such request, so a rate is a share of them.
+type demand struct {
+	halfLife   time.Duration
+	noPosition bool
+	random     random
+	provided   map[string]float64
+
+	titles     titles
+	popularity popularity
+	positions  positions
+	quality    quality
+	pace       pace
+	fade       waveFade
+	coverage   coverage
+	hot        hotSet
+
+	epoch       int64
+	mixVersion  int64   // changes with the common p_q
+	age         float64 // in requests, or scaled to them when halfLife is set
+	agedAt      time.Time
+	requests    float64 // before this epoch
+	pending     float64 // requests in this epoch
+	counted     int     // observations ever
+	lead        float64 // how far ahead, in requests, p_q should hold
+	requestRate float64 // per second of play
+	recent      struct{ requests, seconds float64 }
+}
+
+func (d *demand) init(o Options) {
+	d.halfLife, d.noPosition, d.random = o.HalfLife, o.NoPosition, random(mix(o.Seed))
+	d.titles.byID = map[uint64]*title{}
+	d.popularity = newPopularity()
+	d.pace.speed, d.pace.switchRate = 1, 0.05
+	d.quality.init()
+	d.coverage.refresh()
+	d.fade.set(1)
+	d.positions.refresh(1)
+	d.epoch, d.mixVersion, d.requestRate = 1, 1, math.Inf(1)
+}
+
+func (d *demand) slot(t *title, secondsAgo float64) int32 {
+	return int32(int64((d.pace.seconds - secondsAgo) / t.segmentSeconds()))
+}
+
+// observeViewer learns what only a node's own viewers can teach, since it sees
+// all their requests, in order, and before any peer does.
+func (d *demand) observeViewer(now time.Time, t *title, segment int64, rung int) {
+	l := t.ladder
+	if segment == 0 && !l.Live && d.halfLife == 0 {
+		t.fadeTo(d.age)
+		d.popularity.learn(&t.Visits, len(d.titles.all))
+	}
+	follows := segment == t.latestSegment+1
+	if follows {
+		d.pace.step(now.Sub(t.latestAt), l.SegmentDuration)
+		if !l.Live && l.Video {
+			d.pace.noteSwitch(rung != t.latestRung)
+		}
+	}
+	// A live audience overlaps, so there only the newest segment shows the pace.
+	if !l.Live || segment > t.latestSegment || segment < t.latestSegment-64 {
+		t.latestSegment, t.latestRung, t.latestAt = segment, rung, now
+	}
+}
+
+// count takes in a request that stands for weight requests to the cluster.
+func (d *demand) count(t *title, segment int64, rung int, weight float64) {
+	t.fadeTo(d.age)
+	var visits float64
+	if t.ladder != nil && t.ladder.Live {
+		visits = weight / liveVisit
+		t.edge.note(segment)
+		d.positions.Lags[band(t.edge.newest()-segment)] += weight
+	} else {
+		visits = d.countPosition(t, segment, weight)
+	}
+	t.Visits.add(visits)
+	t.Requests += weight
+	t.rateEpoch = 0
+	d.counted++
+	d.hot.note(t, weight)
+	if rung < len(t.bins) {
+		d.countRung(t, rung, weight, visits)
+	}
+	if d.pending += weight; d.pending >= epoch {
+		d.endEpoch()
+	}
+}
+
+// countPosition returns how much of a visit a request is. Visits measure
+// popularity with half the variance of requests, so the opening counts most;
+// the fewer requests a node sees, the more segments the opening takes in.
+func (d *demand) countPosition(t *title, segment int64, weight float64) float64 {
+	segments, last := 0, bands-1
+	k, opening := float64(segment), min(2*d.coverage.weight, 256)
+	visit := opening/((k+opening)*(k+opening+1)) + 1.0/4096
+	if t.ladder != nil && t.ladder.Segments > 0 {
+		segments = t.ladder.Segments
+		last = band(int64(segments) - 1)
+		visit *= 1 + opening/float64(segments)
+	}
+	visit *= weight
+	b := band(segment)
+	passed := weight / bandWidth(b, segments)
+	t.Passed[b] += float32(passed)
+	d.positions.Passed[b] += passed
+	d.positions.Ending[max(last, b)] += visit
+	d.popularity.Visits.add(visit)
+	return visit
+}
+
+func (d *demand) countRung(t *title, rung int, weight, visits float64) {
+	// Habits need only a sample; a prime stride keeps clear of players' rhythms.
+	const stride = 7
+	if t.ladder.Video && len(t.bins) > 1 {
+		d.quality.note(t.bins[rung], weight)
+		if d.counted%stride == 0 {
+			d.quality.learn(t.bins[rung])
+		}
+	}
+	if d.counted%stride != 0 && visits < 0.1*weight {
+		return
+	}
+	// Per request, not per visit: players open on a lower rung than they keep.
+	share := float32(weight / liveVisit)
+	if visits < 0.1*weight {
+		share *= stride
+	} else if t.ladder.Segments > 0 {
+		share = max(share, float32(weight)/float32(t.ladder.Segments))
+	}
+	if rung < habitRungs {
+		t.Chosen[rung] += share
+	}
+	for r := range min(len(t.bins), habitRungs) {
+		t.Predicted[r] += share * float32(d.commonShare(t, r))
+	}
+}
+
+func (d *demand) endEpoch() {
+	elapsed := d.pending
+	if d.halfLife > 0 {
+		elapsed = 0
+		if !d.agedAt.IsZero() {
+			elapsed = max(float64(d.pace.last.Sub(d.agedAt)), 0) / float64(d.halfLife) * shortestHalfLife
+		}
+		d.agedAt = d.pace.last
+	}
+	d.age += elapsed
+	d.requests += d.pending
+	d.popularity.Exposure.add(d.pending)
+	factors := d.popularity.Exposure.fade(elapsed)
+	d.popularity.Visits.fade(elapsed)
+	d.positions.refresh(factors[slowScale])
+
+	fade := math.Exp2(-d.pending / 8192)
+	d.recent.requests = d.recent.requests*fade + d.pending
+	d.recent.seconds = d.recent.seconds*fade + d.pace.busy
+	d.requestRate = d.recent.requests / d.recent.seconds
+	d.pending, d.pace.busy = 0, 0
+
+	if d.epoch++; d.epoch < 8 || d.epoch%4 == 0 {
+		d.freshQuality()
+		d.coverage.refresh()
+		d.fade.set(1 / d.coverage.timelyWeight)
+	}
+}
+
+// visitRate returns a title's visits per request.
+func (d *demand) visitRate(t *title) float64 {
+	if t.provided >= 0 && !t.ladder.Live {
+		return t.provided * d.allVisits()
+	}
+	if t.rateEpoch != d.epoch {
+		t.fadeTo(d.age)
+		t.rateEpoch = d.epoch
+		if d.halfLife > 0 {
+			t.rate = t.Visits[0] / (d.popularity.Exposure[0] + epoch)
+		} else {
+			t.rate = d.popularity.rate(&t.Visits, len(d.titles.all))
+		}
+	}
+	return t.rate
+}
+
+// allVisits returns the visits to all on-demand titles per request.
+func (d *demand) allVisits() float64 {
+	return (d.popularity.Visits[shareScale] + 1) / (d.popularity.Exposure[shareScale] + epoch)
+}
+
+// requestShare returns a title's share of recent requests.
+func (d *demand) requestShare(t *title) float64 {
+	t.fadeTo(d.age)
+	return min(t.Requests/max(d.popularity.Exposure[shareScale]+d.pending, 1), 1)
+}
+
+func (d *demand) commonShare(t *title, rung int) float64 {
+	if !t.ladder.Video {
+		return 1 / float64(len(t.bins))
+	}
+	return d.quality.share(t.bins[rung], len(t.bins))
+}
+
+// rungMix returns p_q for a title: that of all titles, corrected as far as the
+// title's own requests prove it different.
+func (d *demand) rungMix(t *title) []float32 {
+	if t.mixVersion == d.mixVersion {
+		return t.mix
+	}
+	t.mixVersion = d.mixVersion
+	var sum float32
+	for r := range t.mix {
+		share := d.commonShare(t, r)
+		if r < habitRungs {
+			predicted := float64(t.Predicted[r]) + 0.01
+			share *= temper(predicted, float64(t.Chosen[r]), 2.5) / predicted
+		}
+		t.mix[r] = float32(share)
+		sum += t.mix[r]
+	}
+	for r := range t.mix {
+		t.mix[r] /= sum
+	}
+	return t.mix
+}
+
+// reach returns the requests that one visit makes for a segment.
+func (d *demand) reach(t *title, segment int64) float64 {
+	if t.ladder.Live {
+		// The audience that lags further comes by within about as many slots
+		// as the segment is old.
+		lag := max(t.edge.newest()-segment, 0)
+		return liveVisit * d.positions.behind[band(lag)] / (1 + float64(lag))
+	}
+	if d.noPosition {
+		return d.positions.reach[band(16)]
+	}
+	b, visits := band(segment), t.Visits[slowScale]+0.01
+	return temper(d.positions.reach[b]*visits, float64(t.Passed[b]), 2.5) / visits
+}

@@ -1,0 +1,56 @@
+package sim
+
+import (
+	"math"
+	"slices"
+	"time"
+)
+
+// transrateCores returns the cores that one real-time transrate takes: Table 1
+// of the RAVEN paper, which counts how many run at once on 8 cores. Other
+// heights take the nearest entry, scaled by pixels above 1080 lines.
+func transrateCores(fromHeight, toHeight int) float64 {
+	atOnce := [3][4]float64{
+		// to 720, 480, 360, 240
+		{3, 6, 10, 14},   // from 1080
+		{7, 7, 12, 18},   // from 720
+		{14, 14, 14, 22}, // from 480
+	}
+	under := func(height int, bounds ...int) (n int) {
+		for n < len(bounds) && height < bounds[n] {
+			n++
+		}
+		return n
+	}
+	larger := max(float64(fromHeight)/1080, 1)
+	return 8 / atOnce[under(fromHeight, 900, 600)][under(toHeight, 600, 420, 300)] * larger * larger
+}
+
+// cpu is a node's budget for transrating.
+type cpu struct {
+	budget, busy float64
+	jobs         []job // by the time they end
+}
+
+type job struct {
+	until time.Duration
+	cores float64
+}
+
+func (c *cpu) free(now time.Duration) float64 {
+	for len(c.jobs) > 0 && c.jobs[0].until <= now {
+		c.busy -= c.jobs[0].cores
+		c.jobs = c.jobs[1:]
+	}
+	// Rounded up, so that three jobs of 8/3 cores fit in 8, and equals tie.
+	return math.Ceil((c.budget-c.busy)*1e6-1e-3) / 1e6
+}
+
+func (c *cpu) hold(until time.Duration, cores float64) {
+	i := len(c.jobs)
+	for i > 0 && c.jobs[i-1].until > until {
+		i--
+	}
+	c.jobs = slices.Insert(c.jobs, i, job{until, cores})
+	c.busy += cores
+}
