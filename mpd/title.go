@@ -62,7 +62,7 @@ func (x *Index) update(t *title, next version, since, now time.Time) {
 	case t.manifest == nil:
 	case next.edition.replaces(t.edition):
 		since = later(since, x.changedAt(t, next, now))
-	case t.manifest.Live:
+	case t.manifest.Live && next.manifest.Live:
 		t.retired = carryOver(old, next.views, now)
 	}
 	if !next.edition.live && next.edition.broadcast.IsZero() {
@@ -135,12 +135,10 @@ func carryOver(old, next []*view, now time.Time) (retired []*view) {
 			}
 		}
 		if i := slices.IndexFunc(successors, func(v *view) bool { return v.continues(o) }); i >= 0 {
-			if successors[i].ladder.Live && successors[i].lapsed == nil {
+			if successors[i].lapsed == nil {
 				successors[i].keepLapsed(o, now)
 			}
-			if successors[i].ladder.Live {
-				continue
-			}
+			continue
 		}
 		if o.until.IsZero() {
 			o.until = now.Add(grace)

@@ -1,0 +1,167 @@
+// Package inspect shows what ravencache understands of a manifest.
+package inspect
+
+import (
+	"context"
+	"fmt"
+	"io"
+	"time"
+
+	"ravencache/mpd"
+)
+
+// DefaultLimit is the command's default for Options.Limit.
+const DefaultLimit = 20
+
+const maxListed = 1_000_000 // segments in one report
+
+// Options say what to inspect, and how to show it.
+type Options struct {
+	Source string // a file, or an http or https URL
+	Base   string // the URL that Source stands for; by default its own
+	JSON   bool
+	Limit  int // segments listed for each representation; 0 lists none
+	// Verdict, if set, says whether a rung can be transrated. Its fetch reaches
+	// only Source's host, or the files in and below Source's directory.
+	Verdict func(ctx context.Context, fetch func(url string) ([]byte, error), l *mpd.Ladder, rung int) string
+}
+
+// Run writes the report to w.
+func Run(ctx context.Context, w io.Writer, o Options) error {
+	if o.Limit < 0 {
+		return fmt.Errorf("--limit is %d; it must be 0 or more", o.Limit)
+	}
+	src, err := open(ctx, o.Source, o.Base)
+	if err != nil {
+		return printableError{err}
+	}
+	defer src.close()
+	r, err := describe(ctx, src, o)
+	if err != nil {
+		return printableError{fmt.Errorf("%s: %w", src.name, err)}
+	}
+	if o.JSON {
+		return writeJSON(w, r)
+	}
+	return writeTable(w, r)
+}
+
+// printableError keeps a manifest or a server from writing to the terminal.
+type printableError struct{ error }
+
+func (e printableError) Error() string { return printable(e.error.Error()) }
+func (e printableError) Unwrap() error { return e.error }
+
+// report is the JSON output. Times are in seconds.
+type report struct {
+	URL               string    `json:"url"`
+	Live              bool      `json:"live"`
+	Duration          float64   `json:"duration,omitzero"`
+	UpdatePeriod      float64   `json:"update_period,omitzero"`
+	AvailabilityStart time.Time `json:"availability_start,omitzero"`
+	PublishTime       time.Time `json:"publish_time,omitzero"`
+	ClockURLs         []string  `json:"clock_urls,omitempty"`
+	RemoteElements    int       `json:"remote_elements,omitzero"`
+	Ladders           []ladder  `json:"ladders"`
+}
+
+type ladder struct {
+	Period          int              `json:"period"`
+	PeriodID        string           `json:"period_id"`
+	PeriodStart     float64          `json:"period_start"`
+	SetID           string           `json:"adaptation_set_id"`
+	ContentType     string           `json:"content_type"`
+	Language        string           `json:"language,omitempty"`
+	SegmentDuration float64          `json:"segment_duration"`
+	Representations []representation `json:"representations"`
+}
+
+type representation struct {
+	ID           string    `json:"id"`
+	Bandwidth    int       `json:"bandwidth"`
+	Codecs       string    `json:"codecs"`
+	MimeType     string    `json:"mime_type"`
+	Width        int       `json:"width,omitzero"`
+	Height       int       `json:"height,omitzero"`
+	FrameRate    float64   `json:"frame_rate,omitzero"`
+	Encrypted    bool      `json:"encrypted"`
+	Interlaced   bool      `json:"interlaced"`
+	ByteRanges   bool      `json:"byte_ranges"`
+	IndexRange   string    `json:"index_range,omitempty"`
+	Transrate    string    `json:"transrate,omitempty"`
+	Init         *resource `json:"init,omitempty"`
+	SegmentCount *int      `json:"segment_count"` // null when there is no end
+	Segments     []segment `json:"segments"`
+}
+
+type resource struct {
+	URL   string `json:"url"`
+	Range string `json:"range,omitempty"`
+}
+
+type segment struct {
+	resource
+	Number   uint64  `json:"number"`
+	Start    float64 `json:"start"`
+	Duration float64 `json:"duration"`
+}
+
+func describe(ctx context.Context, src *source, o Options) (*report, error) {
+	body, err := mpd.Decode(src.body, false)
+	if err != nil {
+		return nil, err
+	}
+	m, err := mpd.Parse(body, src.base)
+	if err != nil {
+		return nil, err
+	}
+	r := &report{
+		URL: src.base, Live: m.Live, Duration: m.Duration.Seconds(), UpdatePeriod: m.UpdatePeriod.Seconds(),
+		AvailabilityStart: m.AvailabilityStart, PublishTime: m.PublishTime,
+		ClockURLs: m.ClockURLs, RemoteElements: m.RemoteElements, Ladders: []ladder{},
+	}
+	listed := 0
+	for _, l := range m.Ladders {
+		out := ladder{
+			Period: l.Period, PeriodID: l.PeriodID, PeriodStart: l.PeriodStart.Seconds(), SetID: l.SetID,
+			ContentType: l.ContentType, Language: l.Language, SegmentDuration: l.SegmentDuration.Seconds(),
+		}
+		for i, rung := range l.Rungs {
+			rep := describeRung(rung, min(o.Limit, maxListed+1-listed))
+			if listed += len(rep.Segments); listed > maxListed {
+				return nil, fmt.Errorf("the report would list more than %d segments; lower --limit", maxListed)
+			}
+			if o.Verdict != nil {
+				rep.Transrate = o.Verdict(ctx, src.fetch, l, i)
+			}
+			if err := ctx.Err(); err != nil {
+				return nil, err
+			}
+			out.Representations = append(out.Representations, rep)
+		}
+		r.Ladders = append(r.Ladders, out)
+	}
+	return r, nil
+}
+
+func describeRung(r *mpd.Rung, limit int) representation {
+	rep := representation{
+		ID: r.ID, Bandwidth: r.Bandwidth, Codecs: r.Codecs, MimeType: r.MimeType,
+		Width: r.Width, Height: r.Height, FrameRate: r.FrameRate,
+		Encrypted: r.Encrypted, Interlaced: r.Interlaced, ByteRanges: r.ByteRanges, IndexRange: r.IndexRange,
+		SegmentCount: new(r.Segments), Segments: []segment{},
+	}
+	if r.InitURL != "" {
+		rep.Init = &resource{r.InitURL, r.InitRange}
+	}
+	for m := range r.All() {
+		if r.Segments == 0 {
+			rep.SegmentCount = nil
+		}
+		if len(rep.Segments) == limit {
+			break
+		}
+		rep.Segments = append(rep.Segments, segment{resource{m.URL, m.Range}, m.Number, m.Start.Seconds(), m.Duration.Seconds()})
+	}
+	return rep
+}
