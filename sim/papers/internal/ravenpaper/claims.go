@@ -1,0 +1,44 @@
+package ravenpaper
+
+import "ravencache/sim/papers/internal/study"
+
+func (p *Paper) claims(r study.Results) []study.Claim {
+	const hit, delay, origin = study.HitRatio, study.Delay, study.OriginGB
+	fig3, fig4, fig5, fig6 := r.Table("fig3"), r.Table("fig4"), r.Table("fig5"), r.Table("fig6")
+	fig7, fig8, stated := r.Table("fig7"), r.Table("fig8"), r.Table("fig4-stated-cell")
+	moreHits := func(t study.Table, x float64) study.Values {
+		return t.At(ravenName, x, hit).Minus(t.At(jccpName, x, hit))
+	}
+	less := func(t study.Table, x float64, m study.Metric) study.Values {
+		return t.At(ravenName, x, m).PercentBelow(t.At(jccpName, x, m))
+	}
+	busiest, calmest := p.gaps[0], p.gaps[len(p.gaps)-1]
+	loadLoss := func(scheme string) study.Values {
+		return fig3.At(scheme, calmest, hit).Minus(fig3.At(scheme, busiest, hit))
+	}
+	var large []float64
+	for _, videos := range p.libraries {
+		if videos >= 400 {
+			large = append(large, videos)
+		}
+	}
+	return []study.Claim{
+		study.Effect("About 10% more hits than JCCP at a 10% cache", 10, 10, moreHits(fig4, 10), " points more").Unless(""),
+		study.Effect("60% less origin traffic than JCCP at a 10% cache", 60, 60, less(fig4, 10, origin), "% less").Unless(""),
+		study.Effect("The same gain in hits, in the 5 km cell as stated", 10, 10, moreHits(stated, 10), " points more").Unless(""),
+		study.Effect("The same saving in traffic, in that cell", 60, 60, less(stated, 10, origin), "% less").Unless(""),
+		study.Level("70.43% of requests served without transcoding", 70.43, fig8.At(ravenName, 0, hit), "%").Unless(""),
+		study.Effect("About 14% more with transcoding", 14, 14, fig8.At(ravenName, p.base.power, hit).Minus(fig8.At(ravenName, 0, hit)), " points more").Unless(""),
+		study.Close("Close to the optimum at a 12% cache", fig4.At(study.Optimal, 12, hit).Minus(fig4.At(ravenName, 12, hit)), " points below").Unless(""),
+		study.Effect("11.5% less delay than JCCP at a 5% cache", 11.5, 11.5, less(fig4, 5, delay), "% less").Unless(""),
+		study.Effect("13% more delay than JCCP at a 12% cache", 13, 13, fig5.At(ravenName, 1, delay).PercentAbove(fig5.At(jccpName, 1, delay)), "% more").Unless(""),
+		study.Effect("8% more hits than JCCP at power 1", 8, 8, moreHits(fig5, 1), " points more").Unless(""),
+		study.Effect("54% less origin traffic than JCCP at power 1.2", 54, 54, less(fig5, 1.2, origin), "% less").Unless(""),
+		study.Effect("20% more hits than JCCP at Zipf 0.1", 20, 20, moreHits(fig6, 0.1), " points more").Unless(""),
+		study.Effect("9% more hits than JCCP at Zipf 1", 9, 9, moreHits(fig6, 1), " points more").Unless(""),
+		study.AheadThroughout("More hits than JCCP from 400 videos up", large, func(x float64) study.Values { return moreHits(fig7, x) }, " points more", "with %g videos").Unless(""),
+		study.Ahead("Highest-only loses hits under load", loadLoss(highestName), " points lost").Unless(""),
+		study.Close("Load does not affect RAVEN", loadLoss(ravenName), " points lost").Unless(""),
+		study.Ahead("RAVEN beats highest-only under light load too", fig3.At(ravenName, calmest, hit).Minus(fig3.At(highestName, calmest, hit)), " points more").Unless(""),
+	}
+}
