@@ -45,8 +45,8 @@ func TestFailuresNameTheirCauseAndQuoteNothing(t *testing.T) {
 		"reason phrase":   {rawReply("HTTP/1.1 500 " + leak + "\r\n\r\n"), "HTTP 500"},
 		"not HTTP":        {rawReply(leak + "\r\n\r\n"), "malformed"},
 		"hang-up":         {rawReply(""), "closed"},
-		"other host":      {http.RedirectHandler(elsewhere+"/"+leak, 307), "redirect"},
-		"redirect loop":   {http.RedirectHandler("/"+leak, 307), "redirect"},
+		"other host":      {http.RedirectHandler(elsewhere+"/"+leak, http.StatusFound), "redirect"},
+		"redirect loop":   {http.RedirectHandler("/"+leak, http.StatusFound), "redirect"},
 		"stalled body": {http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
 			_, _ = io.Copy(io.Discard, r.Body)
 			_ = http.NewResponseController(w).Flush()

@@ -112,9 +112,9 @@ func (r rig) await(what string, holds func(Status) bool) Status {
 	}
 }
 
-func (r rig) awaitState(state string) Status {
+func (r rig) awaitState(state string) {
 	r.t.Helper()
-	return r.await(state, func(s Status) bool { return s.State == state })
+	r.await(state, func(s Status) bool { return s.State == state })
 }
 
 func (r rig) firstPoll() Status {

@@ -180,11 +180,12 @@ func (p *Poller) accept(r reading, now time.Time) {
 func (p *Poller) reject(err error) time.Duration {
 	p.failuresInARow++
 	state, wait := StateDown, p.interval
-	if errors.Is(err, errFrozen) {
+	switch {
+	case errors.Is(err, errFrozen):
 		state = StateStale
-	} else if errors.As(err, new(nonsenseError)) {
+	case errors.As(err, new(nonsenseError)):
 		state = StateNonsense
-	} else {
+	default:
 		wait = p.backOff(err)
 	}
 
