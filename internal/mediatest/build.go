@@ -81,7 +81,7 @@ func encodeVideo(ctx context.Context, work string, o Options, r rung) error {
 		format = "yuv422p"
 	}
 	graph += fmt.Sprintf(",scale=%d:%d,format=%s", Width(r.height), r.height, format)
-	input := []string{"-f", "lavfi", "-i", graph, "-t", fmt.Sprint(o.Seconds)}
+	input := []string{"-f", "lavfi", "-i", graph, "-r", r.rate.RatString(), "-t", fmt.Sprint(o.Seconds)}
 	if o.OpenH264 {
 		return encodeOpenH264(ctx, work, input, r)
 	}
@@ -89,6 +89,10 @@ func encodeVideo(ctx context.Context, work string, o Options, r rung) error {
 	gop := strconv.Itoa(r.gop)
 	args := append(input, "-c:v", "libx264", "-preset", "veryfast", "-threads", "1", "-profile:v", o.Profile,
 		"-g", gop, "-keyint_min", gop, "-sc_threshold", "0")
+	if r.height < 144 {
+		// x264 would choose level 1b, whose codec string Chromium rejects.
+		args = append(args, "-level", "2.1")
+	}
 	if o.NoBFrames {
 		args = append(args, "-bf", "0")
 	}
@@ -150,6 +154,10 @@ func nameRungs(dir string, rungs []rung) error {
 		return err
 	}
 	manifest := strings.ReplaceAll(string(data), "stream$RepresentationID$", "$RepresentationID$")
+	if strings.Contains(manifest, "$Time$") {
+		// It means nothing with $Time$, but makes ffmpeg 5.1 skip the first segment.
+		manifest = strings.ReplaceAll(manifest, ` startNumber="1"`, "")
+	}
 	for i, r := range rungs {
 		tag := regexp.MustCompile(fmt.Sprintf(`<Representation id="%d"([^>]*) bandwidth="(\d+)"`, i))
 		bandwidth := "${2}"

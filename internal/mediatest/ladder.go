@@ -13,7 +13,7 @@ import (
 )
 
 // layoutVersion is part of the cache key. Raise it when the same options give different files.
-const layoutVersion = 1
+const layoutVersion = 2
 
 // Options describe a ladder. The zero value gives 360p and 180p, four one-second segments each,
 // in High profile with B-frames at 25 frames a second, addressed by $Number$, without audio.
