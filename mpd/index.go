@@ -87,8 +87,8 @@ func (x *Index) Lookup(cacheKey string) (s Segment, ok bool) {
 	if best.entry == nil {
 		return s, false
 	}
-	x.touch(best.entry.view.title)
 	s.fill(&best)
+	x.touch(best.entry.view.title)
 	return s, true
 }
 

@@ -107,7 +107,7 @@ func (e *entry) identify(r *request) (at place, ok bool) {
 		}
 		return at, true
 	}
-	line, live := e.view.ladder.Rungs[e.rung].timeline, e.view.ladder.Live
+	line := e.timeline
 	switch {
 	case c.hasNumber:
 		if at, ok = line.byNumber(c.number); !ok {
@@ -128,5 +128,5 @@ func (e *entry) identify(r *request) (at place, ok bool) {
 			at.estimated = true
 		}
 	}
-	return at, live || !at.estimated
+	return at, !at.estimated || e.view.ladder.Live
 }

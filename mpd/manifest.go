@@ -19,7 +19,7 @@ const (
 	maxDepth      = 64
 	maxElements   = 500_000
 	maxAttributes = 256
-	maxRungs      = 50_000
+	maxRungs      = 20_000
 	maxBases      = 32
 	maxURLLength  = 32 << 10
 	// Inheritance multiplies what a small document states; this bounds the product.

@@ -46,7 +46,7 @@ func (s *Segment) fill(h *hit) {
 		s.Position, s.Slot = -1, -1
 		return
 	}
-	r := v.ladder.Rungs[e.rung]
+	r := e.rendition
 	s.Position, s.Slot, s.Estimated = v.position(r, h.at), v.slot(r, h.at), h.at.estimated
 	s.Start, s.Duration = r.span(h.at)
 }

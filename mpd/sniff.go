@@ -78,6 +78,9 @@ func sniffText(text []byte) (isMPD, decided bool) {
 
 func sniffRoot(tag []byte) (isMPD, decided bool) {
 	for i, c := range tag {
+		if c > '~' {
+			return false, true // such as an MP4 box whose size begins like UTF-16's '<'
+		}
 		if c <= ' ' || c == '>' || c == '/' {
 			return string(tag[bytes.IndexByte(tag[:i], ':')+1:i]) == "MPD", true
 		}

@@ -45,7 +45,8 @@ type layoutUse struct {
 // bucket holds the claims on one pattern: by several periods, or by several
 // titles, such as per-viewer manifests or programmes cut from one channel.
 type bucket struct {
-	claims []claim // by low, then oldest first
+	claims []claim  // by low, then oldest first
+	only   [1]claim // backs claims while there is one, which saves a cache miss
 	since  time.Time
 	stamp  digest // of the edition that since belongs to
 }
@@ -58,8 +59,11 @@ type claim struct {
 
 // entry is one pattern, or one plain URL, of a rung.
 type entry struct {
-	path, query      string // of the cache key
-	view             *view
+	path, query string // of the cache key
+	view        *view
+	// Shortcuts through view, so that a lookup's cache misses overlap.
+	rendition        *Rung
+	timeline         *timeline
 	rung, route      int32
 	role             role
 	at               *place // where a plain media URL lies
@@ -171,6 +175,7 @@ func (t *table) link(e *entry) {
 			return
 		}
 		b = &bucket{}
+		b.claims = b.only[:0]
 		t.buckets[e.bucket] = b
 	} else if first := b.claims[0].entry; first.layout != e.layout || first.skeleton != e.skeleton {
 		return // a hash collision
@@ -179,6 +184,9 @@ func (t *table) link(e *entry) {
 	e.serial = t.serial
 	i := b.above(e.low)
 	b.claims = slices.Insert(b.claims, i, claim{low: e.low, high: e.high, entry: e})
+	if len(b.claims) > 1 {
+		b.only[0] = claim{} // no longer in use, and must not keep a title alive
+	}
 	b.updateReach(i)
 }
 

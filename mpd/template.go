@@ -85,7 +85,7 @@ func substitute(identifier string, r *Rung) (text string, known bool, err error)
 	if format != "" {
 		last := len(format) - 1
 		width, err = strconv.ParseUint("0"+format[1:max(last, 1)], 10, 8)
-		if err != nil || width > maxWidth || !strings.Contains("diu", format[last:]) {
+		if err != nil || width > maxWidth || !strings.ContainsAny(format[last:], "diu") {
 			return "", true, fmt.Errorf("the format in %q is not %%0[width]d with a width up to %d", "$"+clip(identifier)+"$", maxWidth)
 		}
 	}

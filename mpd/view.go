@@ -177,7 +177,9 @@ func (v *view) addEntry(e *entry) {
 	if !ok {
 		return
 	}
-	if line := v.ladder.Rungs[e.rung].timeline; primary != 0 && len(line.runs) > 0 {
+	e.rendition = v.ladder.Rungs[e.rung]
+	e.timeline = e.rendition.timeline
+	if line := e.timeline; primary != 0 && len(line.runs) > 0 {
 		first, last := line.first(), line.last()
 		e.low, e.high = *first.value(primary), *last.value(primary)
 	}
