@@ -58,7 +58,7 @@ type timing struct {
 
 // address gives r its URLs and its timeline.
 func (p *parser) address(s *scope, e *element, r *Rung) {
-	const urlOverhead = 64
+	const urlOverhead = 512 // about what the index needs for one
 	t := p.timing(s)
 	media := s.stating("media")
 	urlBytes, urls := 0, 2

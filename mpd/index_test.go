@@ -31,8 +31,9 @@ func TestLookup(t *testing.T) {
 		{"$RepresentationID$$Number$?token=1", "/film/hi1?token=12", ""},
 		{"../a b/é/$RepresentationID$$Number$", "/a%20b/%C3%A9/hi1", "1 0 /a%20b/%C3%A9/lo1"},
 		{"/v=1/a%2Fb/$RepresentationID$$Number$?a=%7e", "/v=1/a%2Fb/hi1?a=%7e", "1 0 /v=1/a%2Fb/lo1?a=%7e"},
-		{"{$RepresentationID$}$Number$", "/film/{hi}1", "1 0 /film/{lo}1"},
-		{"{$RepresentationID$}$Number$", "/film/%7Bhi%7D1", "1 0 /film/%7Blo%7D1"},
+		{"{$RepresentationID$}$Number$?'|", "/film/{hi}1?'|", "1 0 /film/{lo}1?'|"},
+		{"{$RepresentationID$}$Number$?'|", "/film/%7Bhi%7D1?%27|", "1 0 /film/%7Blo%7D1?%27|"}, // Chromium
+		{"{$RepresentationID$}$Number$?'|", "/film/%7Bhi%7D1?'%7C", "1 0 /film/%7Blo%7D1?'%7C"}, // ffmpeg
 		{"http://elsewhere.test/$Number$", "/1", ""},
 	} {
 		x := indexOf(t, static(period(numbered(c.media))))

@@ -155,7 +155,7 @@ func (s *Segment) routeTo(rung int) *route {
 	}
 	own, best := &routes[s.entry.rung][s.entry.route], &routes[rung][0]
 	for i := range routes[rung] {
-		if way := &routes[rung][i]; way.base == own.base && (!way.browser || own.browser) {
+		if way := &routes[rung][i]; way.base == own.base && (way.spelling == asWritten || way.spelling == own.spelling) {
 			best = way
 		}
 	}

@@ -119,24 +119,23 @@ func (x *Index) changedAt(t *title, next version, now time.Time) time.Time {
 // carryOver hands what must stay steady from the views of a live title to their
 // successors. It returns the views that have none and are still to be known.
 func carryOver(old, next []*view, now time.Time) (retired []*view) {
-	byID := map[uint64][]*view{}
-	for _, v := range next {
-		byID[v.id] = append(byID[v.id], v)
-	}
-	stepped := map[uint64]bool{}
-	for _, o := range old {
-		successors := byID[o.id]
-		if !stepped[o.id] && o.ladder.SegmentDuration > 0 {
-			stepped[o.id] = true
-			for _, v := range successors {
-				if v.step < 2*o.step && o.step < 2*v.step {
-					v.step = o.step
-				}
-			}
+	steps := map[uint64]int64{}
+	for _, o := range slices.Backward(old) {
+		if o.ladder.SegmentDuration > 0 {
+			steps[o.id] = o.step
 		}
-		if i := slices.IndexFunc(successors, func(v *view) bool { return v.continues(o) }); i >= 0 {
-			if successors[i].lapsed == nil {
-				successors[i].keepLapsed(o, now)
+	}
+	successors := map[lineage]*view{}
+	for _, v := range next {
+		successors[v.lineage()] = v
+		if step := steps[v.id]; v.step < 2*step && step < 2*v.step {
+			v.step = step
+		}
+	}
+	for _, o := range old {
+		if v := successors[o.lineage()]; v != nil {
+			if v.lapsed == nil {
+				v.keepLapsed(o, now)
 			}
 			continue
 		}

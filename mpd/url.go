@@ -14,14 +14,30 @@ func escape(s string) string {
 	return percentEncode(s, func(c byte) bool { return c <= ' ' || c >= 0x7f || c == '"' || c == '<' || c == '>' })
 }
 
-// browserSpelling also encodes what browsers do and native players do not.
-func browserSpelling(url string) string {
-	if !strings.ContainsAny(url, "`{}^|'") {
-		return url
+// spelling is how a kind of player treats the characters on which players differ.
+type spelling uint8
+
+const (
+	asWritten spelling = iota
+	asBrowsers
+	asFFmpeg
+	spellings
+)
+
+const unwise = "`{}^|"
+
+func hasSpellings(url string) bool { return strings.ContainsAny(url, unwise+"'") }
+
+func (s spelling) of(url string) string {
+	isUnwise := func(c byte) bool { return strings.IndexByte(unwise, c) >= 0 }
+	switch s {
+	case asBrowsers:
+		path, query := cutBefore(url, "?")
+		return percentEncode(path, isUnwise) + strings.ReplaceAll(query, "'", "%27")
+	case asFFmpeg:
+		return percentEncode(url, isUnwise)
 	}
-	path, query := cutBefore(url, "?")
-	return percentEncode(path, func(c byte) bool { return strings.IndexByte("`{}^|", c) >= 0 }) +
-		strings.ReplaceAll(query, "'", "%27")
+	return url
 }
 
 func percentEncode(s string, encode func(byte) bool) string {

@@ -25,7 +25,7 @@ type view struct {
 // A key is empty where the URL is not at a configured origin.
 type route struct {
 	base        int
-	browser     bool
+	spelling    spelling
 	init, media string
 	list        []string
 }
@@ -113,18 +113,17 @@ func stepOf(d time.Duration) int64 {
 
 func (v *view) addRoutes(rung, base int, key keyFunc) {
 	r := v.ladder.Rungs[rung]
-	respelled := false
-	v.addRoute(rung, newRoute(r, base, false, func(url string) string {
-		respelled = respelled || browserSpelling(url) != url
-		return key.orEmpty(url)
-	}))
-	if respelled {
-		v.addRoute(rung, newRoute(r, base, true, func(url string) string { return key.orEmpty(browserSpelling(url)) }))
+	playersDiffer := false
+	for s := asWritten; s == asWritten || playersDiffer && s < spellings; s++ {
+		v.addRoute(rung, newRoute(r, base, s, func(url string) string {
+			playersDiffer = playersDiffer || hasSpellings(url)
+			return key.orEmpty(s.of(url))
+		}))
 	}
 }
 
-func newRoute(r *Rung, base int, browser bool, key func(string) string) route {
-	way := route{base: base, browser: browser}
+func newRoute(r *Rung, base int, s spelling, key func(string) string) route {
+	way := route{base: base, spelling: s}
 	if r.hasInit {
 		way.init = key(resolve(r.bases[base], r.init))
 	}
@@ -187,10 +186,18 @@ func (v *view) addEntry(e *entry) {
 	v.bytes += entryBytes + int64(len(e.path)+len(e.query))
 }
 
-// continues tells whether v is a later window on the same period as old.
-func (v *view) continues(old *view) bool {
-	a, b := v.ladder, old.ladder
-	return v.id == old.id && a.PeriodID == b.PeriodID && (a.PeriodID != "" || a.PeriodStart == b.PeriodStart)
+// lineage is equal for the views of one ladder and period in a live title's updates.
+type lineage struct {
+	ladder      uint64
+	periodID    string
+	periodStart time.Duration
+}
+
+func (v *view) lineage() lineage {
+	if v.ladder.PeriodID == "" {
+		return lineage{ladder: v.id, periodStart: v.ladder.PeriodStart}
+	}
+	return lineage{ladder: v.id, periodID: v.ladder.PeriodID}
 }
 
 // keepLapsed takes over the listed URLs that old had and v lacks.
