@@ -27,7 +27,7 @@ type encoding struct {
 }
 
 func (p *plan) encoding() encoding {
-	return encoding{p.target.Params, len(p.samples), p.step, p.duration.Seconds(), p.pictureBytes()}
+	return encoding{p.target.Params, len(p.samples), p.step, p.duration.Seconds(), p.pictureBytes}
 }
 
 // args holds numbers only: no text from the media or the request reaches the command line.
@@ -41,7 +41,8 @@ func (e encoding) args() []string {
 		"-protocol_whitelist", "pipe", "-f", "h264", "-r", strconv.FormatFloat(rate, 'f', 3, 64), "-i", "pipe:0",
 		"-vf", e.filters(), "-fps_mode", "passthrough",
 		"-threads", "1", "-c:v", "libx264", "-preset", "veryfast", "-x264-params", e.x264Params(),
-		"-f", "h264", "pipe:1",
+		// As a global header, x264's 700-byte account of itself is not charged to the first picture.
+		"-flags", "+global_header", "-bsf:v", "dump_extra", "-f", "h264", "pipe:1",
 	}
 }
 

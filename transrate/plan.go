@@ -24,6 +24,8 @@ type plan struct {
 	footage
 	// allowance is the most bytes that the finished segment may have.
 	allowance int
+	// pictureBytes is what the encoder may spend of it.
+	pictureBytes int
 }
 
 func newPlan(job Job, target *rung) (*plan, error) {
@@ -50,9 +52,17 @@ func newPlan(job Job, target *rung) (*plan, error) {
 		bandwidth = min(bandwidth, job.Bandwidth)
 	}
 	p.allowance = min(int(float64(bandwidth)/8*max(p.duration, shortestAllowance).Seconds()), maxSourceSize)
-	if p.pictureBytes() <= 0 {
+	empty, err := p.marshal(make([]h264.Picture, len(p.samples)))
+	if err != nil {
+		return nil, err
+	}
+	room := p.allowance - len(empty)
+	if room <= 0 {
 		return nil, refuse(ReasonOverBandwidth, "%d bit/s leave no room for pictures", bandwidth)
 	}
+	// A declared bandwidth is often a peak. Where the source found the scene easy, so did the origin's rung.
+	shrink := sizeOf(target.SPS).pixels() / sizeOf(source.SPS).pixels()
+	p.pictureBytes = min(room, max(room/4, int(float64(len(p.stream))*math.Pow(shrink, 0.25))))
 	return p, nil
 }
 
@@ -77,17 +87,6 @@ func (p *plan) leadingUnits(n int) []h264.NAL {
 	return units
 }
 
-// pictureBytes is what the encoder may spend.
-func (p *plan) pictureBytes() int {
-	room := p.allowance - p.segment.Overhead(len(p.samples))
-	for n := range p.samples {
-		room -= len(h264.AppendSample(nil, p.leadingUnits(n)...))
-	}
-	// A declared bandwidth is often a peak. Where the source found the scene easy, so did the origin's rung.
-	shrink := sizeOf(p.target.SPS).pixels() / sizeOf(p.source.SPS).pixels()
-	return min(room, max(room/4, int(float64(len(p.stream))*math.Pow(shrink, 0.25))))
-}
-
 // idrID differs between neighbouring segments, and from the small numbers that encoders start with:
 // two IDR pictures in a row must not share it (H.264, 7.4.3).
 func (p *plan) idrID() uint16 {
@@ -109,6 +108,17 @@ func (p *plan) assemble(encoded []byte) ([]byte, error) {
 	if len(pictures) != len(p.samples) {
 		return nil, refuse(ReasonBadOutput, "ffmpeg made %d pictures, not %d", len(pictures), len(p.samples))
 	}
+	out, err := p.marshal(pictures)
+	if err != nil {
+		return nil, err
+	}
+	if err := p.verify(out); err != nil {
+		return nil, err
+	}
+	return out, nil
+}
+
+func (p *plan) marshal(pictures []h264.Picture) ([]byte, error) {
 	segment := *p.segment
 	segment.Samples = slices.Clone(p.samples)
 	for n, picture := range pictures {
@@ -117,9 +127,6 @@ func (p *plan) assemble(encoded []byte) ([]byte, error) {
 	out, err := segment.Marshal(p.target.Track)
 	if err != nil {
 		return nil, refuse(ReasonBadOutput, "%v", err)
-	}
-	if err := p.verify(out); err != nil {
-		return nil, err
 	}
 	return out, nil
 }

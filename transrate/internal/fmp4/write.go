@@ -9,16 +9,6 @@ import (
 	mp4 "github.com/abema/go-mp4"
 )
 
-// Overhead is the most that Marshal adds to the data of so many samples.
-func (s *Segment) Overhead(samples int) int {
-	const fixedBoxes, perSample = 160, 16
-	size := fixedBoxes + perSample*samples + len(s.Type)
-	for _, event := range s.Events {
-		size += len(event)
-	}
-	return size
-}
-
 // Marshal writes the segment as one fragment of the track, which relies on none of the track's defaults.
 func (s *Segment) Marshal(t *Track) ([]byte, error) {
 	if len(s.Samples) == 0 || s.Samples[0].DecodeTime < 0 {
