@@ -24,15 +24,15 @@ type Product struct {
 	copies, sources []Holdings
 	ladders         []*raven.Ladder
 	members         []raven.Member
-	radio           [][]raven.Throughput
+	radio           []raven.Throughput
 	cpu             *Processors
 	views           []raven.NodeView
 	served          int
 	err             error
 }
 
-// NewProduct returns empty nodes. radio holds each cell's throughputs, where the paper has them.
-func NewProduct(s Setup, radio [][]raven.Throughput, seed uint64) *Product {
+// NewProduct returns empty nodes. radio holds the throughputs of all cells' users, where the paper has them.
+func NewProduct(s Setup, radio []raven.Throughput, seed uint64) *Product {
 	p := &Product{setup: s, radio: radio, cpu: NewProcessors(s), views: make([]raven.NodeView, s.Nodes), ladders: Ladders(s.Library)}
 	for node := range s.Nodes {
 		o := raven.DefaultOptions()
@@ -82,23 +82,33 @@ func (p *Product) Serve(r Request) Outcome {
 		return Copy(r, r.Node)
 	}
 	home := raven.Home(raven.Place(seen.Ladder.ID, seen.Segment), p.members)
-	if home != r.Node {
+	// A peer that holds a copy away from its home is asked directly; otherwise the home routes.
+	router := home
+	for node, held := range p.copies {
+		if node != home && held.Has(slot, r.Rung) {
+			router = node
+			break
+		}
+	}
+	if router != r.Node {
 		passed := seen
 		passed.FromPeer = true
-		p.caches[home].Observe(now, passed)
+		p.caches[router].Observe(now, passed)
 	}
-	o := p.route(r, home)
+	o := p.route(r, router)
 	made := o.Encoder != None || !o.Miss && !p.sources[o.Node].Has(slot, r.Rung)
-	if o.Miss || o.Encoder == home {
-		p.offer(r, home, made, false)
+	if o.Miss {
+		p.offer(r, home, false, false)
+	} else if o.Encoder != None {
+		p.offer(r, o.Encoder, true, false)
 	}
-	if home != r.Node && p.caches[r.Node].WantsReplica(now, seen) {
+	if r.Node != home && r.Node != o.Encoder && p.caches[r.Node].WantsReplica(now, seen) {
 		p.offer(r, r.Node, made, true)
 	}
 	return o
 }
 
-func (p *Product) route(r Request, home int) Outcome {
+func (p *Product) route(r Request, router int) Outcome {
 	slot, hasSource := p.setup.Slot(r), false
 	nodeAt := func(i int) int { return (r.Node + i) % p.setup.Nodes }
 	for i := range p.views {
@@ -106,18 +116,18 @@ func (p *Product) route(r Request, home int) Outcome {
 		p.views[i] = raven.NodeView{
 			Copies: uint64(p.copies[node][slot]), Sources: uint64(p.sources[node][slot]), FreeCPU: p.cpu.Free(r.At, node),
 		}
-		if p.setup.Distance != nil && i > 0 {
-			p.views[i].RTT = time.Duration(p.setup.Distance(r.Node, node) * float64(time.Millisecond))
+		if node != router && i > 0 {
+			p.views[i].RTT = 1 // the router serves what it can itself
 		}
 		hasSource = hasSource || p.sources[node].Above(slot, r.Rung) != None
 	}
 	d := raven.Route(raven.Situation{Rung: r.Rung, Nodes: p.views, Cost: p.setup.Cost})
 	if hasSource && d.Kind != raven.PeerCopy && p.setup.CPU > 0 {
-		p.caches[home].NoteTransrate(Clock(r.At), d.Kind != raven.Origin)
+		p.caches[router].NoteTransrate(Clock(r.At), d.Kind != raven.Origin)
 	}
 	switch holder := nodeAt(d.Node); d.Kind {
 	case raven.Origin:
-		return Outcome{home, r.Rung, None, true}
+		return Outcome{router, r.Rung, None, true}
 	case raven.PeerTransrate:
 		return p.cpu.Transcode(r, holder, d.Source, holder)
 	case raven.LocalTransrate, raven.PeerSource:
@@ -150,10 +160,8 @@ func (p *Product) offer(r Request, node int, made, replica bool) {
 }
 
 func (p *Product) gossip(now time.Time) {
-	for node, from := range p.caches {
-		if p.radio != nil {
-			from.SetThroughput(now, p.radio[node], nil)
-		}
+	for _, from := range p.caches {
+		from.SetThroughput(now, p.radio, nil)
 		digest := from.Digest(now, digestBytes)
 		for _, to := range p.caches {
 			if to == from || len(digest) == 0 {

@@ -45,6 +45,7 @@ func (p *Paper) Params() []params.Param {
 		params.Int("views", &s.views, 1, 20000, "videos watched in a run, by all clients together"),
 		params.Int("segment_seconds", &s.segmentSeconds, 1, 60, "length of a segment"),
 		params.Int("opening", &s.opening, 1, 100, "segments needed to start playback"),
+		params.Int("lowest_rung", &s.lowest, 0, 4, "the lowest rung that clients ask for; 0 is 240p, 4 is 1080p"),
 		params.Float("zipf", &s.skew, 0, 5, "skew of popularity"),
 		params.Float("gap_minutes", &s.gapMinutes, 0.01, 500, "mean time between a client's requests"),
 		params.Float("switching", &s.switching, 0, 1, "chance that a client moves one rung after a segment"),
@@ -85,12 +86,12 @@ func claims(r study.Results) []study.Claim {
 	}
 	less := func(than string, m study.Metric) study.Values { return at(assistedName, m).PercentBelow(at(than, m)) }
 	return []study.Claim{
-		study.Effect("5-8% more hits than store-and-forward", 5, 8, moreHits(aloneName), " points more").Unless(""),
-		study.Effect("The same, if the baseline may use its peers", 5, 8, moreHits(sharingName), " points more").Unless(""),
-		study.Effect("33-38% less load time", 33, 38, less(aloneName, study.LoadTime), "% less").Unless(""),
-		study.Effect("The same, if encoding took no time", 33, 38, less(aloneName, study.NetworkLoadTime), "% less").Unless(""),
-		study.Effect("48% less origin traffic (its results section)", 48, 48, less(aloneName, study.OriginGB), "% less").Unless(""),
-		study.Effect("22% less origin traffic (its conclusion)", 22, 22, less(aloneName, study.OriginGB), "% less").Unless(""),
-		study.Effect("Either saving, if the baseline may use its peers", 22, 48, less(sharingName, study.OriginGB), "% less").Unless(""),
+		study.Effect("5-8% more hits than store-and-forward", 5, 8, moreHits(aloneName), study.PointsMore).Unless(""),
+		study.Effect("The same, if the baseline may use its peers", 5, 8, moreHits(sharingName), study.PointsMore).Unless(""),
+		study.Effect("33-38% less load time", 33, 38, less(aloneName, study.LoadTime), study.PercentLess).Unless(""),
+		study.Effect("The same, if encoding took no time", 33, 38, less(aloneName, study.NetworkLoadTime), study.PercentLess).Unless(""),
+		study.Effect("48% less origin traffic (its results section)", 48, 48, less(aloneName, study.OriginGB), study.PercentLess).Unless(""),
+		study.Effect("22% less origin traffic (its conclusion)", 22, 22, less(aloneName, study.OriginGB), study.PercentLess).Unless(""),
+		study.Effect("Either saving, if the baseline may use its peers", 22, 48, less(sharingName, study.OriginGB), study.PercentLess).Unless(""),
 	}
 }

@@ -9,11 +9,11 @@ import (
 
 // scenario is the testbed's settings.
 type scenario struct {
-	nodes, clients, videos, views int
-	segmentSeconds, opening       int
-	skew, gapMinutes, switching   float64
-	cores, initialShare           float64
-	peerMs, originMs, linkMbps    float64
+	nodes, clients, videos, views   int
+	segmentSeconds, opening, lowest int
+	skew, gapMinutes, switching     float64
+	cores, initialShare             float64
+	peerMs, originMs, linkMbps      float64
 }
 
 // workload is a scenario under one seed.
@@ -39,12 +39,12 @@ func (s scenario) generate(seed uint64, cachePercent float64) workload {
 	zipf, start := edge.NewZipf(s.videos, s.skew), time.Duration(0)
 	for range s.views {
 		start += edge.Gap(rng, s.gapMinutes/float64(s.nodes*s.clients))
-		r := edge.Request{At: start, Node: rng.IntN(s.nodes), Video: zipf.Draw(rng), Rung: rng.IntN(len(rungs))}
+		r := edge.Request{At: start, Node: rng.IntN(s.nodes), Video: zipf.Draw(rng), Rung: s.lowest + rng.IntN(len(rungs)-s.lowest)}
 		for ; r.Segment < segments[r.Video]; r.Segment++ {
 			w.requests = append(w.requests, r)
 			r.At += library.Duration
 			if rng.Float64() < s.switching {
-				r.Rung = min(max(r.Rung+2*rng.IntN(2)-1, 0), library.Top())
+				r.Rung = min(max(r.Rung+2*rng.IntN(2)-1, s.lowest), library.Top())
 			}
 		}
 	}

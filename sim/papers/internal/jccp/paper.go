@@ -30,7 +30,7 @@ type Paper struct {
 func New() *Paper {
 	return &Paper{
 		base:  scenario{nodes: 3, videos: 1000, requests: 10000, skew: 0.8, rate: 8, cachePercent: 20, mbps: 10},
-		seeds: 5, instants: 6, fig6Mbps: 20,
+		seeds: 5, instants: 5, fig6Mbps: 20,
 		cachePercents:     []float64{5, 10, 20, 30, 40, 50},
 		capacities:        []float64{0, 5, 10, 20, 30, 40},
 		rates:             []float64{2, 4, 6, 8, 10},
@@ -138,14 +138,14 @@ func (p *Paper) claims(r study.Results) []study.Claim {
 	scarce, calm, busy := capacityName(p.fig5Capacities[0]), p.rates[0], last(p.rates)
 	sizes := p.fig6CachePercents
 	return []study.Claim{
-		study.AheadThroughout("More hits than CachePro at every cache size", p.cachePercents, lead(cacheProName), " points more", "at %g%%").Unless(""),
-		study.AheadThroughout("More hits than CoCache at every cache size", p.cachePercents, lead(coCacheName), " points more", "at %g%%").Unless(""),
-		study.Close("Slightly below the offline optimum with moderate resources", behind(fig3, p.base.cachePercent), " points below").Unless(""),
-		study.Ahead("That gap closes as processing capacity grows", behind(fig4, p.base.mbps).Minus(behind(fig4, last(p.capacities))), " points narrower").Unless(""),
-		study.Ahead("With little CPU, hits fall as requests come faster", fig5.At(scarce, calm, hit).Minus(fig5.At(scarce, busy, hit)), " points lost").Unless(""),
+		study.AheadThroughout("More hits than CachePro at every cache size", p.cachePercents, lead(cacheProName), study.PointsMore, "at %g%%").Unless(""),
+		study.AheadThroughout("More hits than CoCache at every cache size", p.cachePercents, lead(coCacheName), study.PointsMore, "at %g%%").Unless(""),
+		study.Close("Slightly below the offline optimum with moderate resources", behind(fig3, p.base.cachePercent), study.PointsLess).Unless(""),
+		study.Ahead("That gap closes as processing capacity grows", behind(fig4, p.base.mbps).Minus(behind(fig4, last(p.capacities))), study.PointsLess).Unless(""),
+		study.Ahead("With little CPU, hits fall as requests come faster", fig5.At(scarce, calm, hit).Minus(fig5.At(scarce, busy, hit)), study.PointsLess).Unless(""),
 		study.Ahead("CPU use rises with the request rate",
-			fig6.At(rateName(busy), p.base.cachePercent, study.CPUUse).Minus(fig6.At(rateName(calm), p.base.cachePercent, study.CPUUse)), " points more").Unless(""),
+			fig6.At(rateName(busy), p.base.cachePercent, study.CPUUse).Minus(fig6.At(rateName(calm), p.base.cachePercent, study.CPUUse)), study.PointsMore).Unless(""),
 		study.Extreme("CPU use peaks at a moderate cache size", fig6, rateName(p.base.rate), study.CPUUse, 1,
-			func(x float64) bool { return x > sizes[0] && x < last(sizes) }).Unless(""),
+			func(x float64) bool { return x > sizes[0] && x < last(sizes) }, study.Percent, "at a %g%% cache").Unless(""),
 	}
 }

@@ -44,7 +44,7 @@ func New() *Paper {
 		powers:         []float64{0.2, 0.6, 1, 1.2},
 		skews:          []float64{0.1, 0.4, 0.7, 1},
 		libraries:      []float64{100, 400, 700, 1000},
-		exactLibraries: []float64{6, 8, 10},
+		exactLibraries: []float64{5, 8},
 	}
 }
 

@@ -81,11 +81,12 @@ func (w workload) measureWarm(s edge.Scheme) study.Sample {
 
 // compare runs the paper's algorithm, its baselines and the product.
 func (w workload) compare(ctx context.Context) ([]study.Row, error) {
-	quality, radio := make([][]float64, w.Nodes), make([][]raven.Throughput, w.Nodes)
+	var radio []raven.Throughput
+	quality := make([][]float64, w.Nodes)
 	for node, users := range w.throughputs {
 		quality[node] = qualityShares(w.Rungs, users)
 		for _, kbps := range users {
-			radio[node] = append(radio[node], raven.Throughput{Kbps: kbps, Weight: 1})
+			radio = append(radio, raven.Throughput{Kbps: kbps, Weight: 1})
 		}
 	}
 	return edge.Compare(ctx, w.measure,

@@ -22,6 +22,30 @@ const (
 	levelTolerance  = 5    // percentage points
 )
 
+// Unit says how a measurement reads.
+type Unit int
+
+// The units. A negative difference reads as its opposite.
+const (
+	Plain Unit = iota
+	Percent
+	PointsMore
+	PointsLess
+	PercentMore
+	PercentLess
+)
+
+func (u Unit) format(v Values, decimals int) string {
+	words := [...][2]string{
+		Plain: {}, Percent: {"%"}, PointsMore: {" points more", " points less"}, PointsLess: {" points less", " points more"},
+		PercentMore: {"% more", "% less"}, PercentLess: {"% less", "% more"},
+	}[u]
+	if v.Mean() < 0 && words[1] != "" {
+		return make(Values, len(v)).Minus(v).Format(decimals) + words[1]
+	}
+	return v.Format(decimals) + words[0]
+}
+
 // Claim is a statement of a paper, held against a measurement.
 type Claim struct {
 	Text, Measured string
@@ -37,8 +61,8 @@ func (c Claim) Unless(reason string) Claim {
 	return c
 }
 
-// Effect judges a claimed difference of lo to hi, both positive. The unit follows the measurement in print.
-func Effect(text string, lo, hi float64, v Values, unit string) Claim {
+// Effect judges a claimed difference of lo to hi, both positive.
+func Effect(text string, lo, hi float64, v Values, unit Unit) Claim {
 	c := Ahead(text, v, unit)
 	switch mean := v.Mean(); {
 	case mean >= lo*(1-effectTolerance) && mean <= hi*(1+effectTolerance):
@@ -50,15 +74,15 @@ func Effect(text string, lo, hi float64, v Values, unit string) Claim {
 }
 
 // Level judges a claimed percentage.
-func Level(text string, claimed float64, v Values, unit string) Claim {
+func Level(text string, claimed float64, v Values, unit Unit) Claim {
 	return judge(text, v, unit, math.Abs(v.Mean()-claimed) <= levelTolerance)
 }
 
 // Close judges a claim that a difference of percentages is small.
-func Close(text string, v Values, unit string) Claim { return Level(text, 0, v, unit) }
+func Close(text string, v Values, unit Unit) Claim { return Level(text, 0, v, unit) }
 
 // Ahead judges a claim that a difference is positive: its whole confidence interval must be.
-func Ahead(text string, v Values, unit string) Claim {
+func Ahead(text string, v Values, unit Unit) Claim {
 	least := v.Mean()
 	if len(v) > 1 {
 		least -= v.Margin()
@@ -67,7 +91,7 @@ func Ahead(text string, v Values, unit string) Claim {
 }
 
 // AheadThroughout is Ahead at the point of xs where the difference is least. where formats that point.
-func AheadThroughout(text string, xs []float64, difference func(x float64) Values, unit, where string) Claim {
+func AheadThroughout(text string, xs []float64, difference func(x float64) Values, unit Unit, where string) Claim {
 	var worst Values
 	var worstX float64
 	for _, x := range xs {
@@ -75,11 +99,11 @@ func AheadThroughout(text string, xs []float64, difference func(x float64) Value
 			worst, worstX = v, x
 		}
 	}
-	return Ahead(text, worst, unit+" at the least, "+fmt.Sprintf(where, worstX))
+	return Ahead(text, worst, unit).at(fmt.Sprintf(where, worstX) + ", its worst point")
 }
 
 // Extreme judges a claim that a curve is highest (sign 1) or lowest (sign -1) at one of the points that accept allows.
-func Extreme(text string, t Table, scheme string, m Metric, sign float64, accept func(x float64) bool) Claim {
+func Extreme(text string, t Table, scheme string, m Metric, sign float64, accept func(x float64) bool, unit Unit, where string) Claim {
 	curve := t.Curve(scheme, m)
 	if len(curve) < 3 {
 		return Claim{Text: text, Verdict: NotMeasured}
@@ -91,10 +115,17 @@ func Extreme(text string, t Table, scheme string, m Metric, sign float64, accept
 		}
 	}
 	x := t.Xs[best]
-	return judge(text, t.At(scheme, x, m), fmt.Sprintf(" at %s = %g", t.XKey, x), accept(x))
+	return judge(text, t.At(scheme, x, m), unit, accept(x)).at(fmt.Sprintf(where, x))
 }
 
-func judge(text string, v Values, unit string, holds bool) Claim {
+func (c Claim) at(where string) Claim {
+	if c.Measured != "" {
+		c.Measured += " " + where
+	}
+	return c
+}
+
+func judge(text string, v Values, unit Unit, holds bool) Claim {
 	if len(v) == 0 {
 		return Claim{Text: text, Verdict: NotMeasured}
 	}
@@ -102,7 +133,7 @@ func judge(text string, v Values, unit string, holds bool) Claim {
 	if math.Abs(v.Mean()) < 1 {
 		decimals = 2
 	}
-	c := Claim{Text: text, Measured: v.Format(decimals) + unit, Verdict: NotReproduced}
+	c := Claim{Text: text, Measured: unit.format(v, decimals), Verdict: NotReproduced}
 	if holds {
 		c.Verdict = Reproduced
 	}

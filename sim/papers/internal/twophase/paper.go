@@ -107,12 +107,12 @@ func (p *Paper) claims(r study.Results) []study.Claim {
 	leads := func(text string, xs []float64, a, b string) study.Claim {
 		return study.AheadThroughout(text, xs, func(x float64) study.Values {
 			return fig9.At(a, x, study.HitRatio).Minus(fig9.At(b, x, study.HitRatio))
-		}, " points more", "at %g%%")
+		}, study.PointsMore, "at %g%%")
 	}
 	cheaper := func(text, than string) study.Claim {
 		return study.AheadThroughout(text, p.gigabytes, func(x float64) study.Values {
 			return fig5.At(twoPhaseName, x, study.Lookups).PercentBelow(fig5.At(than, x, study.Lookups))
-		}, "% fewer", "at %g GB")
+		}, study.PercentLess, "at %g GB")
 	}
 	return []study.Claim{
 		leads("While a helper holds under half the library: more hits than Popular", under, twoPhaseName, popularName).Unless(""),
