@@ -1,0 +1,270 @@
+// Package cluster makes nodes one cache. It knows who the members are, which
+// of them is the home of an object, what lies away from its home, and how to
+// call a peer. What peers ask of each other is for its callers to say.
+//
+// A nil *Cluster is a cluster of one: every object is at home.
+package cluster
+
+import (
+	"context"
+	"crypto/tls"
+	"fmt"
+	"math/rand/v2"
+	"net"
+	"slices"
+	"strings"
+	"sync"
+	"sync/atomic"
+	"time"
+
+	"github.com/hashicorp/memberlist"
+	"go.uber.org/zap"
+
+	"ravencache/internal/config"
+	"ravencache/internal/logging"
+	"ravencache/raven"
+	"ravencache/segcache"
+)
+
+// Inventory is the node's own disk.
+type Inventory interface {
+	List() []segcache.Placed
+	Watch(func(o segcache.Placed, present bool))
+}
+
+// Options configure a node's membership. No function may be nil.
+type Options struct {
+	Name      string
+	Config    config.Cluster
+	Capacity  int64
+	Sites     uint64 // a digest of the site configuration
+	Inventory Inventory
+	Log       *zap.Logger
+
+	// FreeCPU is the transrate budget that is unspent now, in cores.
+	FreeCPU func() float64
+	// News is sent to every peer with each pulse, and Hear gets theirs. It may be lost.
+	News func(maxBytes int) []byte
+	Hear func(from *Peer, news []byte)
+	// Meet runs when a peer appears or returns, until it succeeds.
+	Meet func(ctx context.Context, p *Peer) error
+}
+
+// Cluster is safe for concurrent use.
+type Cluster struct {
+	o        Options
+	log      *zap.Logger
+	quiet    *logging.Limiter
+	secure   *tls.Config
+	gossip   []byte // the key
+	handlers map[string]Handler
+	instance uint64
+
+	listener net.Listener
+	list     atomic.Pointer[memberlist.Memberlist]
+	sites    atomic.Uint64
+	ledger   ledger
+	hints    *hints
+
+	mu    sync.Mutex
+	peers map[string]*Peer
+	lost  map[string]time.Time // gossip addresses worth trying again
+	view  atomic.Pointer[view]
+
+	ctx     context.Context
+	stop    context.CancelFunc
+	workers sync.WaitGroup
+	leaving sync.Once
+
+	answering             atomic.Int64
+	gossipBytes, failures atomic.Uint64
+}
+
+// view is an immutable picture of the members. Index 0 is this node, whose
+// Peer is nil.
+type view struct {
+	peers   []*Peer
+	members []raven.Member
+	// reachable and reachableMembers leave out the peers that are avoided.
+	reachable        []*Peer
+	reachableMembers []raven.Member
+}
+
+// New binds the peer port. Register handlers, then call Start.
+func New(o Options) (*Cluster, error) {
+	c := &Cluster{
+		o: o, log: o.Log, quiet: logging.NewLimiter(time.Minute), instance: rand.Uint64(),
+		handlers: map[string]Handler{}, peers: map[string]*Peer{}, lost: map[string]time.Time{}, hints: newHints(),
+	}
+	var err error
+	if c.gossip, c.secure, err = deriveKeys(string(o.Config.Secret)); err != nil {
+		return nil, err
+	}
+	if c.listener, err = net.Listen("tcp", o.Config.PeerListen); err != nil {
+		return nil, fmt.Errorf("cluster.peer_listen: %w", err)
+	}
+	c.ctx, c.stop = context.WithCancel(context.Background())
+	c.sites.Store(o.Sites)
+	c.ledger.init()
+	c.rebuildView(true)
+	c.Handle(methodPing, func(context.Context, *Call) error { return nil })
+	c.Handle(methodCatalog, c.ledger.serve)
+	return c, nil
+}
+
+// Start gossips and serves peers. It returns once a first attempt to join has
+// been made, which takes a second at most.
+func (c *Cluster) Start() error {
+	if err := c.startGossip(); err != nil {
+		return err
+	}
+	c.o.Inventory.Watch(func(o segcache.Placed, present bool) { c.ledger.note(o, present, c.view.Load()) })
+	c.workers.Go(c.accept)
+	c.workers.Go(c.keepLedger)
+	c.workers.Go(c.pulseForever)
+	tried := make(chan struct{})
+	c.workers.Go(func() { c.joinForever(tried) })
+	select {
+	case <-tried:
+	case <-time.After(time.Second):
+	}
+	return nil
+}
+
+// Leave tells the peers to send no more requests. Those under way go on.
+func (c *Cluster) Leave() {
+	if c == nil {
+		return
+	}
+	c.leaving.Do(func() {
+		if list := c.list.Load(); list != nil {
+			_ = list.Leave(time.Second)
+			_ = list.Shutdown()
+		}
+	})
+}
+
+// Drain waits for the peers' calls that are being answered.
+func (c *Cluster) Drain(ctx context.Context) {
+	for c != nil && c.answering.Load() > 0 && pause(ctx, 10*time.Millisecond) {
+		continue
+	}
+}
+
+// Close leaves, and ends every call.
+func (c *Cluster) Close() {
+	if c == nil {
+		return
+	}
+	c.Leave()
+	c.mu.Lock()
+	c.stop()
+	c.mu.Unlock()
+	c.listener.Close()
+	c.workers.Wait()
+}
+
+// Home is the reachable peer that a place belongs to, or nil for this node.
+func (c *Cluster) Home(place uint64) *Peer {
+	if c == nil {
+		return nil
+	}
+	v := c.view.Load()
+	return v.reachable[raven.Home(place, v.reachableMembers)]
+}
+
+// Peers lists the other live members, the avoided ones too.
+func (c *Cluster) Peers() []*Peer {
+	if c == nil {
+		return nil
+	}
+	return c.view.Load().peers[1:]
+}
+
+// Named finds a live peer, or returns nil.
+func (c *Cluster) Named(name string) *Peer {
+	for _, p := range c.Peers() {
+		if p.Name == name {
+			return p
+		}
+	}
+	return nil
+}
+
+// SetSites announces a changed site configuration.
+func (c *Cluster) SetSites(digest uint64) {
+	if c != nil && c.sites.Swap(digest) != digest {
+		_ = c.list.Load().UpdateNode(time.Second)
+	}
+}
+
+// rebuildView needs c.mu, except before Start.
+func (c *Cluster) rebuildView(membersChanged bool) {
+	self := memberOf(c.o.Name, c.o.Capacity)
+	v := &view{peers: []*Peer{nil}, members: []raven.Member{self}, reachable: []*Peer{nil}, reachableMembers: []raven.Member{self}}
+	for _, p := range c.peers {
+		v.peers = append(v.peers, p)
+	}
+	slices.SortFunc(v.peers[1:], func(a, b *Peer) int { return strings.Compare(a.Name, b.Name) })
+	for _, p := range v.peers[1:] {
+		member := memberOf(p.Name, p.Capacity)
+		v.members = append(v.members, member)
+		if !p.Avoided() {
+			v.reachable, v.reachableMembers = append(v.reachable, p), append(v.reachableMembers, member)
+		}
+	}
+	c.view.Store(v)
+	if membersChanged {
+		signal(c.ledger.stale)
+	}
+}
+
+func memberOf(name string, capacity int64) raven.Member {
+	return raven.Member{ID: segcache.ID(name, ""), Weight: float64(capacity)}
+}
+
+func signal(wake chan struct{}) {
+	select {
+	case wake <- struct{}{}:
+	default:
+	}
+}
+
+// pause waits, and reports whether ctx is still alive.
+func pause(ctx context.Context, d time.Duration) bool {
+	timer := time.NewTimer(d)
+	defer timer.Stop()
+	select {
+	case <-ctx.Done():
+		return false
+	case <-timer.C:
+		return true
+	}
+}
+
+// Stats are the cluster's counters on this node.
+type Stats struct {
+	GossipBytes    uint64 `json:"gossip_bytes"` // membership, pulses and catalog pulls
+	PeerFailures   uint64 `json:"peer_failures"`
+	CatalogEntries int    `json:"catalog_entries"`
+}
+
+// Stats reads the counters.
+func (c *Cluster) Stats() (s Stats) {
+	if c == nil {
+		return s
+	}
+	for _, p := range c.Peers() {
+		s.CatalogEntries += len(p.holdings.Load().prints)
+	}
+	s.GossipBytes, s.PeerFailures = c.gossipBytes.Load(), c.failures.Load()
+	return s
+}
+
+// GossipAddress is what other nodes put in cluster.join.
+func (c *Cluster) GossipAddress() string {
+	if c == nil {
+		return ""
+	}
+	return c.list.Load().LocalNode().Address()
+}

@@ -1,0 +1,77 @@
+package cluster
+
+import (
+	"fmt"
+	"time"
+
+	"ravencache/internal/wire"
+)
+
+const (
+	// maxNews keeps a pulse within one packet, and 16 nodes within 20 KB/s each.
+	maxNews = 800
+	// pulsesPerSecond bounds what a node sends however large the cluster is:
+	// with more peers than this, each hears from it less often.
+	pulsesPerSecond = 16
+)
+
+// pulse is what a node tells each peer about once a second.
+type pulse struct {
+	from    string
+	freeCPU float64
+	ledger  version
+	news    string
+}
+
+func (p pulse) encode() []byte {
+	var w wire.Writer
+	w.Int(gossipVersion)
+	w.String(p.from)
+	w.Int(int64(p.freeCPU * 1000))
+	p.ledger.encode(&w)
+	w.String(p.news)
+	return w
+}
+
+func decodePulse(data []byte) (pulse, error) {
+	r := wire.NewReader(data)
+	if version := r.Int(); version != gossipVersion {
+		return pulse{}, fmt.Errorf("gossip version %d", version)
+	}
+	p := pulse{from: r.Text(), freeCPU: float64(r.Int()) / 1000, ledger: decodeVersion(r), news: r.Text()}
+	return p, r.Err()
+}
+
+// PulseInterval is how often each peer is heard from.
+func (c *Cluster) PulseInterval() time.Duration {
+	return max(time.Second, time.Duration(len(c.Peers()))*time.Second/pulsesPerSecond)
+}
+
+func (c *Cluster) pulseForever() {
+	for pause(c.ctx, c.PulseInterval()) {
+		c.sendPulse(c.o.News(maxNews))
+	}
+}
+
+func (c *Cluster) sendPulse(news []byte) {
+	message := pulse{from: c.o.Name, freeCPU: c.o.FreeCPU(), ledger: c.ledger.version(), news: string(news)}.encode()
+	for _, p := range c.Peers() {
+		_ = c.list.Load().SendToAddress(p.gossip, message)
+	}
+}
+
+func (c *Cluster) hearPulse(message []byte) {
+	heard, err := decodePulse(message)
+	p := c.Named(heard.from)
+	if err != nil || p == nil {
+		return
+	}
+	p.freeMillicores.Store(int64(heard.freeCPU * 1000))
+	if heard.ledger != p.holdings.Load().version {
+		p.behind.Store(true)
+		signal(p.wake)
+	}
+	if heard.news != "" {
+		c.o.Hear(p, []byte(heard.news))
+	}
+}

@@ -1,0 +1,157 @@
+package cluster
+
+import (
+	"context"
+	"crypto/tls"
+	"errors"
+	"fmt"
+	"io"
+	"net"
+	"sync"
+	"time"
+
+	"golang.org/x/net/netutil"
+
+	"ravencache/internal/wire"
+)
+
+const (
+	methodPing    = "ping"
+	methodCatalog = "catalog"
+
+	maxPeerConnections = 16384
+	handshakeTime      = 5 * time.Second
+	sendPatience       = 10 * time.Second
+	maxDataFrame       = 256 << 10
+)
+
+// Handler answers a call. An error reaches the caller as a Failure.
+type Handler func(ctx context.Context, call *Call) error
+
+// Handle registers a method, before Start.
+func (c *Cluster) Handle(method string, h Handler) { c.handlers[method] = h }
+
+// Call is a peer's request and the way to answer it.
+type Call struct {
+	From    string
+	Request []byte
+
+	link     *link
+	interval time.Duration
+	cancel   context.CancelFunc
+
+	mu        sync.Mutex
+	heartbeat *time.Timer
+	err       error
+}
+
+// Message sends one message.
+func (c *Call) Message(message []byte) error { return c.send(frameMessage, message) }
+
+// Write sends data at once.
+func (c *Call) Write(p []byte) (int, error) {
+	for sent := 0; sent < len(p); sent += maxDataFrame {
+		if err := c.send(frameData, p[sent:min(len(p), sent+maxDataFrame)]); err != nil {
+			return sent, err
+		}
+	}
+	return len(p), nil
+}
+
+// KeepAlive sends heartbeats from now on. A handler calls it before a wait that
+// is no fault of this node, such as one for the origin.
+func (c *Call) KeepAlive() {
+	c.mu.Lock()
+	defer c.mu.Unlock()
+	if c.heartbeat == nil {
+		c.heartbeat = time.AfterFunc(c.interval, func() { _ = c.send(frameHeartbeat, nil) })
+	}
+}
+
+var errCallOver = errors.New("the call is over")
+
+func (c *Call) send(kind byte, payload []byte) error {
+	c.mu.Lock()
+	defer c.mu.Unlock()
+	if c.err != nil {
+		return c.err
+	}
+	err := c.link.send(kind, payload, sendPatience+atSlowest(len(payload)))
+	if c.err = err; err == nil && (kind == frameEnd || kind == frameFailure) {
+		c.err = errCallOver
+	}
+	if c.err != nil {
+		c.cancel()
+	} else if c.heartbeat != nil {
+		c.heartbeat.Reset(c.interval)
+	}
+	return err
+}
+
+func (c *Cluster) accept() {
+	listener := netutil.LimitListener(c.listener, maxPeerConnections)
+	for c.ctx.Err() == nil {
+		raw, err := listener.Accept()
+		if err != nil {
+			pause(c.ctx, 50*time.Millisecond)
+			continue
+		}
+		c.workers.Go(func() { c.serve(raw) })
+	}
+}
+
+func (c *Cluster) serve(raw net.Conn) {
+	defer raw.Close()
+	defer context.AfterFunc(c.ctx, func() { raw.Close() })()
+	conn := tls.Server(raw, c.secure)
+	_ = raw.SetDeadline(time.Now().Add(handshakeTime))
+	if err := conn.Handshake(); err != nil {
+		if errors.Is(err, errWrongSecret) {
+			c.wrongSecret(raw.RemoteAddr().String())
+		}
+		return
+	}
+	for l := newLink(conn); c.answer(l) == nil; {
+		continue
+	}
+}
+
+func (c *Cluster) answer(l *link) error {
+	_ = l.conn.SetReadDeadline(time.Now().Add(2 * maxLinkIdle))
+	method, call, err := readRequest(l.in)
+	if err != nil {
+		return err
+	}
+	c.answering.Add(1)
+	defer c.answering.Add(-1)
+	ctx, cancel := context.WithCancel(c.ctx)
+	defer cancel()
+	call.link, call.cancel = l, cancel
+	if handler, ok := c.handlers[method]; ok {
+		err = handler(ctx, call)
+	} else {
+		err = fmt.Errorf("unknown method %q", method)
+	}
+	if err != nil {
+		return call.send(frameFailure, []byte(err.Error()))
+	}
+	return call.send(frameEnd, nil)
+}
+
+func readRequest(in io.Reader) (method string, call *Call, err error) {
+	kind, length, err := readFrameHeader(in)
+	if err != nil {
+		return "", nil, err
+	}
+	if kind != frameRequest {
+		return "", nil, errOutOfTurn
+	}
+	payload, err := io.ReadAll(io.LimitReader(in, int64(length)))
+	if err != nil {
+		return "", nil, err
+	}
+	r := wire.NewReader(payload)
+	method = r.Text()
+	call = &Call{From: r.Text(), interval: max(time.Duration(r.Int())/4, 10*time.Millisecond), Request: []byte(r.Text())}
+	return method, call, r.Err()
+}
