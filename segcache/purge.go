@@ -143,6 +143,16 @@ func (s *Store) Purges() PurgeLog {
 	return log
 }
 
+// PurgeDigest differs between two nodes if one has missed any of the latest purges.
+func (s *Store) PurgeDigest() (digest uint64) {
+	purges := s.Purges().Purges
+	slices.SortFunc(purges, func(a, b Purge) int { return b.Issued.Compare(a.Issued) })
+	for _, p := range purges[:min(len(purges), maxPurges/2)] { // older ones fall off the nodes' logs at different times
+		digest += p.ID
+	}
+	return digest
+}
+
 func (s *Store) saveBans() error {
 	s.bans.saving.Lock()
 	defer s.bans.saving.Unlock()

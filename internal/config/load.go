@@ -138,16 +138,22 @@ func (c *Config) readSecrets(r *report) {
 			r.add(key+"_file", key+" is set too; keep one of them")
 			return
 		}
-		text, err := readText(path)
-		*into = Secret(strings.TrimSpace(string(text)))
-		if err != nil {
-			r.add(key+"_file", err.Error())
-		} else if *into == "" {
-			r.add(key+"_file", path+" is empty")
-		}
+		var err error
+		*into, err = ReadSecret(path)
+		r.check(key+"_file", err)
 	}
 	read("admin.token", c.Admin.TokenFile, &c.Admin.Token)
 	read("cluster.secret", c.Cluster.SecretFile, &c.Cluster.Secret)
 	read("rni.token", c.RNI.TokenFile, &c.RNI.Token)
 	read("rni.client_secret", c.RNI.ClientSecretFile, &c.RNI.ClientSecret)
+}
+
+// ReadSecret reads a file that holds one secret, less the space around it.
+func ReadSecret(path string) (Secret, error) {
+	text, err := readText(path)
+	secret := Secret(strings.TrimSpace(string(text)))
+	if err == nil && secret == "" {
+		err = fmt.Errorf("%s is empty", path)
+	}
+	return secret, err
 }

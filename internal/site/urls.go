@@ -1,6 +1,7 @@
 package site
 
 import (
+	"fmt"
 	"net"
 	"slices"
 	"strings"
@@ -28,6 +29,19 @@ func withoutParameters(target string, names []string) string {
 		return path
 	}
 	return path + "?" + strings.Join(kept, "&")
+}
+
+// Escape writes an operator's target as players send it.
+func Escape(target string) string {
+	var escaped strings.Builder
+	for _, c := range []byte(target) {
+		if c <= ' ' || c >= 0x7f || strings.IndexByte("\"<>", c) >= 0 {
+			fmt.Fprintf(&escaped, "%%%02X", c)
+		} else {
+			escaped.WriteByte(c)
+		}
+	}
+	return escaped.String()
 }
 
 // Key is the cache key of a target that has no CMCD.

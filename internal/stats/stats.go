@@ -32,6 +32,9 @@ func (r Route) String() string {
 	return [Routes]string{"none", "memory", "disk", "transrate", "peer", "peer-transrate", "peer-source", "origin"}[r]
 }
 
+// IsLocal reports a route that involves no other machine.
+func (r Route) IsLocal() bool { return r == Memory || r == Disk || r == Transrate }
+
 // Event is one answered request.
 type Event struct {
 	Began           time.Time
@@ -83,7 +86,7 @@ type Counters struct {
 	MadeAhead, AheadSkipped                     atomic.Uint64
 	ReadAheadBytes, ReadAheadWasted, WarmBytes  atomic.Uint64
 	Connections                                 atomic.Int64
-	RefusedConnections                          atomic.Uint64
+	RefusedConnections, DroppedLogLines         atomic.Uint64
 
 	mu       sync.Mutex
 	refusals map[string]uint64
@@ -143,5 +146,7 @@ func (c *Counters) Refuse(reason string) {
 func (c *Counters) Refusals() map[string]uint64 {
 	c.mu.Lock()
 	defer c.mu.Unlock()
-	return maps.Clone(c.refusals)
+	counts := map[string]uint64{}
+	maps.Copy(counts, c.refusals)
+	return counts
 }
