@@ -1,0 +1,74 @@
+package front
+
+import (
+	"bytes"
+	"io"
+	"net"
+	"os"
+	"sync"
+	"sync/atomic"
+	"time"
+)
+
+// loan is a connection as net/http has it for one request: it reads that
+// request's head and never a byte of the next.
+type loan struct {
+	*net.TCPConn
+	owner    *Conn
+	head     []byte
+	answered atomic.Bool // net/http has finished, and would take another request
+
+	interrupt chan struct{}
+	returned  chan struct{}
+	once      sync.Once
+}
+
+// lend has net/http answer one request, and reports whether the connection can
+// carry another.
+func (c *Conn) lend(head []byte) bool {
+	l := &loan{TCPConn: c.TCPConn, owner: c, head: bytes.Clone(head), interrupt: make(chan struct{}, 1), returned: make(chan struct{})}
+	c.server.desk.pass(l)
+	<-l.returned
+	c.idleSet, c.sendSet = time.Time{}, time.Time{}
+	return l.answered.Load()
+}
+
+// Read after the head is net/http watching for the client to hang up. Bytes
+// that come meanwhile are kept for the owner.
+func (l *loan) Read(p []byte) (int, error) {
+	if len(l.head) > 0 {
+		n := copy(p, l.head)
+		l.head = l.head[n:]
+		return n, nil
+	}
+	if l.answered.Load() {
+		return 0, io.EOF
+	}
+	for len(l.owner.unread) < maxOwnHead {
+		if err := l.owner.readMore(); err != nil {
+			return 0, err
+		}
+	}
+	select {
+	case <-l.interrupt:
+	case <-l.returned:
+	}
+	return 0, os.ErrDeadlineExceeded
+}
+
+// SetReadDeadline with a time long past is how net/http ends that watch.
+func (l *loan) SetReadDeadline(t time.Time) error {
+	if !t.IsZero() && t.Unix() < 1e6 {
+		select {
+		case l.interrupt <- struct{}{}:
+		default:
+		}
+	}
+	return l.TCPConn.SetReadDeadline(t)
+}
+
+// Close returns the connection to its owner.
+func (l *loan) Close() error {
+	l.once.Do(func() { close(l.returned) })
+	return nil
+}

@@ -1,0 +1,50 @@
+package front
+
+import (
+	"errors"
+	"os"
+	"time"
+)
+
+// transfer is what is left to send of a response. It lives in the Conn so that
+// a hit allocates nothing for it.
+type transfer struct {
+	head, body   []byte
+	file         *os.File
+	offset, left int64
+	err          error
+	step         func(socket uintptr) (done bool)
+}
+
+func (t *transfer) remaining() int64 { return int64(len(t.head)+len(t.body)) + t.left }
+
+// Send writes a head and a body in one system call where the socket has room,
+// and returns how much of the body went.
+func (c *Conn) Send(head, body []byte) (int64, error) {
+	c.out = transfer{head: head, body: body, step: c.out.step}
+	return c.transfer(int64(len(body)))
+}
+
+// SendFile is Send for a part of a file, which the kernel copies.
+func (c *Conn) SendFile(head []byte, f *os.File, offset, length int64) (int64, error) {
+	c.out = transfer{head: head, file: f, offset: offset, left: length, step: c.out.step}
+	return c.transfer(length)
+}
+
+// transfer gives up on a client that takes nothing for a whole send timeout.
+func (c *Conn) transfer(length int64) (sent int64, err error) {
+	c.scratch = c.out.head
+	for {
+		if now := time.Now(); now.Sub(c.sendSet) > time.Second {
+			c.sendSet = now
+			_ = c.SetWriteDeadline(now.Add(c.server.limits.SendTimeout.Std() + time.Second))
+		}
+		before := c.out.remaining()
+		if err = c.push(); !errors.Is(err, os.ErrDeadlineExceeded) || c.out.remaining() == before {
+			break
+		}
+	}
+	sent = max(0, length-c.out.remaining())
+	c.out.body, c.out.file, c.broken = nil, nil, err != nil
+	return sent, err
+}

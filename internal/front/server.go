@@ -1,0 +1,194 @@
+// Package front accepts players' connections.
+//
+// net/http costs more for a request than a hit itself does, and writes twice.
+// So on plain HTTP/1.1 this package reads each request head first, and offers
+// the strictly well-formed GETs to the handler as hits. For any other request
+// it lends the connection to net/http, and at the least doubt it gives it away
+// for good. TLS and HTTP/2 go to net/http directly.
+package front
+
+import (
+	"context"
+	"crypto/tls"
+	"errors"
+	"io"
+	"net"
+	"net/http"
+	"sync"
+	"sync/atomic"
+	"time"
+
+	"go.uber.org/zap"
+
+	"ravencache/internal/config"
+	"ravencache/internal/stats"
+)
+
+const (
+	maxHeaderBytes = 64 << 10
+	maxStreams     = 128
+	tooMany        = "HTTP/1.1 503 Service Unavailable\r\nRetry-After: 1\r\nConnection: close\r\nContent-Length: 33\r\n\r\nravencache: too many connections\n"
+)
+
+// Handler answers requests.
+type Handler interface {
+	http.Handler
+	// ServeHit answers on the connection, or writes nothing and returns false.
+	// It must not keep the request.
+	ServeHit(c *Conn, r *Request) bool
+}
+
+// Server serves any number of listeners.
+type Server struct {
+	handler  Handler
+	limits   config.Server
+	counters *stats.Counters
+	log      *zap.Logger
+	http     *http.Server
+	desk     desk
+
+	stopping  atomic.Bool
+	accepting sync.WaitGroup
+	serving   sync.WaitGroup
+	mu        sync.Mutex
+	listeners []net.Listener
+	conns     map[*Conn]struct{}
+}
+
+// NewServer makes a server with no listener yet.
+func NewServer(h Handler, limits config.Server, counters *stats.Counters, log *zap.Logger) *Server {
+	s := &Server{
+		handler: h, limits: limits, counters: counters, log: log, conns: map[*Conn]struct{}{},
+		desk: desk{conns: make(chan net.Conn), closed: make(chan struct{})},
+	}
+	errorLog, _ := zap.NewStdLogAt(log, zap.DebugLevel)
+	s.http = &http.Server{
+		Handler: h, ErrorLog: errorLog, MaxHeaderBytes: maxHeaderBytes,
+		ReadHeaderTimeout: limits.HeaderTimeout.Std(), IdleTimeout: limits.IdleTimeout.Std(),
+		HTTP2: &http.HTTP2Config{MaxConcurrentStreams: maxStreams, WriteByteTimeout: limits.SendTimeout.Std()},
+		ConnState: func(c net.Conn, state http.ConnState) {
+			if l, ok := c.(*loan); ok && state == http.StateIdle {
+				l.answered.Store(true)
+			}
+		},
+	}
+	s.accepting.Go(func() { _ = s.http.Serve(&s.desk) })
+	return s
+}
+
+// Serve starts to accept from l, with TLS unless secure is nil.
+func (s *Server) Serve(l net.Listener, secure *tls.Config) {
+	s.mu.Lock()
+	s.listeners = append(s.listeners, l)
+	s.mu.Unlock()
+	s.accepting.Go(func() {
+		for {
+			raw, err := l.Accept()
+			switch {
+			case errors.Is(err, net.ErrClosed):
+				return
+			case err != nil:
+				s.log.Warn("cannot accept a connection", zap.Error(err))
+				time.Sleep(500 * time.Millisecond)
+			default:
+				s.take(raw.(*net.TCPConn), secure)
+			}
+		}
+	})
+}
+
+func (s *Server) take(raw *net.TCPConn, secure *tls.Config) {
+	if s.counters.Connections.Load() >= int64(s.limits.MaxConnections) {
+		s.counters.RefusedConnections.Add(1)
+		if secure == nil {
+			_, _ = io.WriteString(raw, tooMany)
+			_ = raw.CloseWrite()
+		}
+		raw.Close()
+		return
+	}
+	c := newConn(s, raw)
+	s.mu.Lock()
+	s.conns[c] = struct{}{}
+	s.mu.Unlock()
+	s.counters.Connections.Add(1)
+	s.serving.Add(1)
+	if secure != nil {
+		s.desk.pass(tls.Server(c, secure))
+	} else {
+		go c.serve()
+	}
+}
+
+func (s *Server) forget(c *Conn) {
+	s.mu.Lock()
+	delete(s.conns, c)
+	s.mu.Unlock()
+	s.counters.Connections.Add(-1)
+	s.serving.Done()
+}
+
+// Shutdown stops accepting and lets the requests under way finish. What is left
+// when ctx ends is cut.
+func (s *Server) Shutdown(ctx context.Context) {
+	s.stopping.Store(true)
+	s.mu.Lock()
+	for _, l := range s.listeners {
+		l.Close()
+	}
+	s.mu.Unlock()
+	// net/http goes on a little longer, for the requests that have been read.
+	s.each(func(c *Conn) { c.wake() })
+	for s.busy() && ctx.Err() == nil {
+		time.Sleep(5 * time.Millisecond)
+	}
+	_ = s.http.Shutdown(ctx)
+	s.http.Close()
+	s.accepting.Wait()
+	s.each(func(c *Conn) { c.TCPConn.Close() })
+	s.serving.Wait()
+}
+
+func (s *Server) each(f func(*Conn)) {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	for c := range s.conns {
+		f(c)
+	}
+}
+
+func (s *Server) busy() (busy bool) {
+	s.each(func(c *Conn) { busy = busy || c.ours.Load() })
+	return busy
+}
+
+// desk is the listener from which net/http takes the connections given to it.
+type desk struct {
+	conns  chan net.Conn
+	closed chan struct{}
+	once   sync.Once
+}
+
+func (d *desk) pass(c net.Conn) {
+	select {
+	case d.conns <- c:
+	case <-d.closed:
+		c.Close()
+	}
+}
+
+func (d *desk) Accept() (net.Conn, error) {
+	select {
+	case c := <-d.conns:
+		return c, nil
+	case <-d.closed:
+		return nil, net.ErrClosed
+	}
+}
+
+func (d *desk) Close() error {
+	d.once.Do(func() { close(d.closed) })
+	return nil
+}
+
+func (d *desk) Addr() net.Addr { return &net.TCPAddr{} }
