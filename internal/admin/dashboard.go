@@ -1,0 +1,32 @@
+package admin
+
+import (
+	"embed"
+	"io/fs"
+	"net/http"
+)
+
+//go:embed dashboard
+var dashboardFiles embed.FS
+
+const dashboardPolicy = "default-src 'none'; script-src 'self'; style-src 'self'; img-src 'self' data:; connect-src 'self'; " +
+	"base-uri 'none'; form-action 'none'; frame-ancestors 'none'"
+
+// mountDashboard serves the page and its files, which hold no data. Without the
+// token the page comes with status 401, and asks for it.
+func mountDashboard(mux *http.ServeMux, statusFor func(*http.Request) int) {
+	files, _ := fs.Sub(dashboardFiles, "dashboard")
+	mux.Handle("GET /assets/", http.StripPrefix("/assets", http.FileServerFS(files)))
+	mux.HandleFunc("GET /{$}", func(w http.ResponseWriter, r *http.Request) {
+		page, _ := fs.ReadFile(files, "index.html")
+		status := statusFor(r)
+		if status == http.StatusUnauthorized {
+			w.Header().Set("WWW-Authenticate", "Bearer")
+		}
+		w.Header().Set("Content-Type", "text/html; charset=utf-8")
+		w.Header().Set("Content-Security-Policy", dashboardPolicy)
+		w.Header().Set("Cache-Control", "no-cache")
+		w.WriteHeader(status)
+		_, _ = w.Write(page)
+	})
+}

@@ -1,0 +1,164 @@
+package cli
+
+import (
+	"cmp"
+	"fmt"
+	"io"
+	"net/url"
+	"os"
+	"strconv"
+	"strings"
+	"text/tabwriter"
+	"time"
+
+	"github.com/spf13/cobra"
+
+	"ravencache/internal/api"
+	"ravencache/internal/config"
+)
+
+// adminCommand adds the flags that name a node, and passes run a client for it.
+func adminCommand(cmd *cobra.Command, run func(c api.Client, asJSON bool, args []string) error) *cobra.Command {
+	var c api.Client
+	var tokenFile string
+	var asJSON bool
+	cmd.Flags().StringVar(&c.Address, "admin", cmp.Or(os.Getenv("RAVENCACHE_ADMIN_LISTEN"), config.Defaults().Admin.Listen), "the node's admin `ADDR`")
+	cmd.Flags().StringVar(&tokenFile, "token-file", os.Getenv("RAVENCACHE_ADMIN_TOKEN_FILE"), "`FILE` with the admin token (or set $RAVENCACHE_ADMIN_TOKEN)")
+	cmd.Flags().BoolVar(&asJSON, "json", false, "print JSON")
+	cmd.RunE = func(_ *cobra.Command, args []string) error {
+		if c.Token = os.Getenv("RAVENCACHE_ADMIN_TOKEN"); tokenFile != "" {
+			token, err := config.ReadSecret(tokenFile)
+			if err != nil {
+				return err
+			}
+			c.Token = string(token)
+		}
+		return run(c, asJSON, args)
+	}
+	return cmd
+}
+
+// show prints an answer as JSON or as aligned text.
+func show[Answer any](w io.Writer, answer Answer, err error, asJSON bool, text func(io.Writer, Answer)) error {
+	if err != nil {
+		return err
+	}
+	if asJSON {
+		return printJSON(w, answer)
+	}
+	table := tabwriter.NewWriter(w, 0, 4, 2, ' ', 0)
+	text(table, answer)
+	return table.Flush()
+}
+
+// printable keeps a name that came from a manifest from steering the terminal.
+func printable(text string) string {
+	quoted := strconv.QuoteToGraphic(text)
+	return quoted[1 : len(quoted)-1]
+}
+
+func statusCommand() *cobra.Command {
+	cmd := &cobra.Command{
+		Use: "status", Short: "Show a node's state", Args: cobra.NoArgs,
+		Example: "  ravencache status\n  ravencache status --admin edge-2:8081 --token-file token --json",
+	}
+	return adminCommand(cmd, func(c api.Client, asJSON bool, _ []string) error {
+		status, err := api.Get[api.Status](cmd.Context(), c, "/api/status")
+		return show(cmd.OutOrStdout(), status, err, asJSON, writeStatus)
+	})
+}
+
+func writeStatus(w io.Writer, s api.Status) {
+	state := "ready"
+	if !s.Ready {
+		state = "starting or draining"
+	}
+	fmt.Fprintf(w, "node\t%s (%s), %s, up %s\n", s.Name, s.Version, state, time.Duration(s.UptimeSeconds)*time.Second)
+	fmt.Fprintf(w, "cache\t%s of %s in %d objects, %d titles, policy %s\n",
+		config.Size(s.Cache.Bytes), config.Size(s.Cache.Size), s.Cache.Objects, s.Cache.Titles, s.Cache.Policy)
+	if s.Cache.DiskFailing {
+		fmt.Fprintln(w, "\tTHE CACHE DIRECTORY CANNOT BE WRITTEN")
+	}
+	t := s.Traffic
+	fmt.Fprintf(w, "traffic\t%d requests, %s sent, %s of it without the origin; %s fetched\n",
+		t.Requests, config.Size(t.SentBytes), config.Size(t.SavedBytes), config.Size(t.OriginBytes))
+	for _, r := range t.Routes {
+		if r.Requests > 0 {
+			fmt.Fprintf(w, "\t%5.1f%% %s\n", 100*float64(r.Requests)/float64(t.Requests), r.Route)
+		}
+	}
+	if x := s.Transrate; x.Enabled {
+		fmt.Fprintf(w, "transrate\t%.2f of %.2f cores free, %d made, %d failed\n", x.Free, x.Budget, x.Done, x.Failed)
+	} else {
+		fmt.Fprintln(w, "transrate\toff")
+	}
+	fmt.Fprintf(w, "radio\t%s\n", strings.TrimSpace(fmt.Sprintf("%s, %d active handsets %s", s.RNI.State, s.RNI.UEs, printable(s.RNI.LastError))))
+	for i, m := range s.Members {
+		heading, note := "", fmt.Sprintf("%s, %.1f ms", m.Address, m.RTTMs)
+		if i == 0 {
+			heading, note = "members", "this node"
+		}
+		if m.Avoided {
+			note += ", AVOIDED"
+		}
+		fmt.Fprintf(w, "%s\t%s (%s), %s\n", heading, printable(m.Name), config.Size(m.Capacity), note)
+	}
+}
+
+func purgeCommand() *cobra.Command {
+	var exact bool
+	cmd := &cobra.Command{
+		Use: "purge PREFIX", Short: "Remove a prefix or a URL from the whole cluster", Args: cobra.ExactArgs(1),
+		Long:    "Remove what starts with PREFIX, and what was transrated from it, from every node.\nA path applies to all sites; a whole URL to one.",
+		Example: "  ravencache purge /films/a/\n  ravencache purge --exact https://video.example/films/a/manifest.mpd",
+	}
+	cmd.Flags().BoolVar(&exact, "exact", false, "remove this one URL only")
+	return adminCommand(cmd, func(c api.Client, asJSON bool, args []string) error {
+		request := api.PurgeRequest{Prefix: args[0]}
+		if exact {
+			request = api.PurgeRequest{URL: args[0]}
+		}
+		result, err := api.Post[api.PurgeResult](cmd.Context(), c, "/api/purge", request)
+		return show(cmd.OutOrStdout(), result, err, asJSON, func(w io.Writer, r api.PurgeResult) {
+			fmt.Fprintln(w, "purged on", strings.Join(r.Done, ", "))
+			if len(r.Pending) > 0 {
+				fmt.Fprintln(w, "not reached, and will purge when they can be:", strings.Join(r.Pending, ", "))
+			}
+		})
+	})
+}
+
+const originFlagHelp = "the players' web `ORIGIN`, for an origin server that varies on it"
+
+func whyCommand() *cobra.Command {
+	var origin string
+	cmd := &cobra.Command{
+		Use: "why URL", Short: "Say why a URL is or is not cached, with its profit", Args: cobra.ExactArgs(1),
+		Example: "  ravencache why /films/a/720/17.m4s",
+	}
+	cmd.Flags().StringVar(&origin, "web-origin", "", originFlagHelp)
+	return adminCommand(cmd, func(c api.Client, asJSON bool, args []string) error {
+		why, err := api.Get[api.Why](cmd.Context(), c, "/api/why?"+url.Values{"url": {args[0]}, "origin": {origin}}.Encode())
+		return show(cmd.OutOrStdout(), why, err, asJSON, writeWhy)
+	})
+}
+
+func writeWhy(w io.Writer, why api.Why) {
+	for i, e := range why.Nodes {
+		if i == 0 && e.Title != "" {
+			fmt.Fprintf(w, "segment\t%s, rung %s, position %d\n", printable(e.Title), printable(e.Rung), e.Segment)
+		} else if i == 0 {
+			fmt.Fprintln(w, "object\tnot a segment of any known manifest")
+		}
+		fmt.Fprintf(w, "%s\t%s\n", printable(e.Node), e.Verdict)
+		if e.Cached {
+			fmt.Fprintf(w, "\t%s, %.0f s old, fresh for %.0f s\n", config.Size(e.Bytes), e.AgeSeconds, e.LifetimeSeconds)
+		}
+		if e.TransratedFrom != "" {
+			fmt.Fprintf(w, "\tmade from rung %s\n", printable(e.TransratedFrom))
+		}
+		p := e.Profit
+		fmt.Fprintf(w, "\tpopularity %.3g, p_q %.2f, reach %.2f\n", p.Popularity, p.Quality, p.Reach)
+		fmt.Fprintf(w, "\tprofit %.3g direct, %.3g indirect; score %.3g, eviction below %.3g\n", p.DirectProfit, p.IndirectProfit, p.Score, p.Threshold)
+	}
+}

@@ -1,0 +1,268 @@
+// Package node wires the parts into one running cache node. Several can run in
+// one process.
+package node
+
+import (
+	"context"
+	"crypto/tls"
+	"errors"
+	"fmt"
+	"net"
+	"net/http"
+	"sync"
+	"sync/atomic"
+	"time"
+
+	"go.uber.org/zap"
+
+	"ravencache/cluster"
+	"ravencache/internal/admin"
+	"ravencache/internal/config"
+	"ravencache/internal/front"
+	"ravencache/internal/site"
+	"ravencache/internal/stats"
+	"ravencache/internal/titles"
+	"ravencache/internal/version"
+	"ravencache/internal/warm"
+	"ravencache/proxy"
+	"ravencache/raven"
+	"ravencache/rni"
+	"ravencache/segcache"
+)
+
+// startWait is how long a start waits for the saved titles, ffmpeg's probe and
+// the peers' purges before it serves anyway.
+const startWait = 600 * time.Millisecond
+
+// Node is a running node.
+type Node struct {
+	log      *zap.Logger
+	level    zap.AtomicLevel
+	began    time.Time
+	counters stats.Counters
+
+	policy    *raven.Cache
+	store     *segcache.Store
+	library   *titles.Library
+	estimator *rni.Estimator
+	poller    *rni.Poller
+	cluster   *cluster.Cluster
+	proxy     *proxy.Proxy
+	warmer    *warm.Warmer
+	front     *front.Server
+	admin     *http.Server
+	mesh      mesh
+	history   history
+
+	clientListener, secureListener, adminListener net.Listener
+
+	changing    sync.Mutex // serialises changes of settings
+	settings    atomic.Pointer[proxy.Settings]
+	certificate atomic.Pointer[tls.Certificate]
+
+	prepared chan struct{}
+	draining atomic.Bool
+	ctx      context.Context
+	stop     context.CancelFunc
+	workers  sync.WaitGroup
+}
+
+// Start runs a node with a configuration that config.Load has validated. The
+// node sets level as the configuration says, at reloads too.
+func Start(c *config.Config, log *zap.Logger, level zap.AtomicLevel) (_ *Node, err error) {
+	n := &Node{log: log, level: level, began: time.Now(), prepared: make(chan struct{}), estimator: rni.NewEstimator(rni.EstimatorOptions{})}
+	n.ctx, n.stop = context.WithCancel(context.Background())
+	defer func() {
+		if err != nil {
+			n.release()
+		}
+	}()
+	if err = errors.Join(n.listen(c), level.UnmarshalText([]byte(c.Log.Level))); err != nil {
+		return nil, err
+	}
+	if err = n.assemble(c); err != nil {
+		return nil, err
+	}
+	n.prepare(c)
+	n.workers.Go(func() { n.poller.Run(n.ctx) })
+	n.workers.Go(func() { n.warmer.Run(n.ctx) })
+	n.workers.Go(n.tendForever)
+	n.serve(c)
+	log.Info("serving", zap.String("name", c.Name), zap.String("listen", n.Address()), zap.String("tls", addressOf(n.secureListener)),
+		zap.String("admin", n.AdminAddress()), zap.String("gossip", n.cluster.GossipAddress()),
+		zap.String("cache", c.Cache.Dir), zap.String("version", version.String()))
+	return n, nil
+}
+
+func (n *Node) listen(c *config.Config) error {
+	for _, l := range []struct {
+		key, address string
+		into         *net.Listener
+	}{{"listen", c.Listen, &n.clientListener}, {"tls.listen", c.TLS.Listen, &n.secureListener}, {"admin.listen", c.Admin.Listen, &n.adminListener}} {
+		if l.address == "" {
+			continue
+		}
+		var err error
+		if *l.into, err = net.Listen("tcp", l.address); err != nil {
+			return fmt.Errorf("%s: %w; choose another address with --set %s=HOST:PORT", l.key, err, l.key)
+		}
+	}
+	return nil
+}
+
+func (n *Node) assemble(c *config.Config) (err error) {
+	n.policy = raven.NewCache(c.Policy(segcache.Capacity(int64(c.Cache.Size))))
+	n.store, err = segcache.Open(segcache.Options{Dir: c.Cache.Dir, Size: int64(c.Cache.Size), Memory: int64(c.Cache.Memory), Policy: n.policy, Log: n.log})
+	if err != nil {
+		return err
+	}
+	n.restoreDemand()
+	settings, err := n.settingsFor(c, &proxy.Settings{})
+	if err != nil {
+		return err
+	}
+	n.settings.Store(settings)
+	if n.poller, err = rni.NewPoller(c.RNI.Poller(), n.estimator, n.log); err != nil {
+		return err
+	}
+	n.library = titles.New(int64(c.Cache.IndexMemory), func() *site.Table { return n.settings.Load().Table }, n.store.Notes(), n.policy, n.log)
+	if c.Cluster.Secret != "" {
+		if err := n.formCluster(c, settings.Table); err != nil {
+			return err
+		}
+	}
+	n.proxy = proxy.New(proxy.Options{
+		Store: n.store, Policy: n.policy, Titles: n.library, Cluster: n.cluster, Estimator: n.estimator, Counters: &n.counters, Log: n.log,
+	}, settings)
+	n.warmer = warm.New(warm.Options{
+		Proxy: n.proxy, Titles: n.library, Policy: n.policy, Log: n.log, Settings: n.settings.Load, Capacity: n.clusterCapacity,
+	})
+	if n.cluster != nil {
+		return n.cluster.Start()
+	}
+	return nil
+}
+
+// prepare does what makes the first requests hits, and closes n.prepared after it.
+func (n *Node) prepare(c *config.Config) {
+	var tasks sync.WaitGroup
+	tasks.Go(func() { n.library.Restore(n.ctx) })
+	tasks.Go(func() { n.startEngine(c) })
+	tasks.Go(n.awaitPurges)
+	n.workers.Go(func() {
+		tasks.Wait()
+		<-n.store.Loaded()
+		close(n.prepared)
+	})
+	select {
+	case <-n.prepared:
+	case <-time.After(startWait - time.Since(n.began)):
+	}
+	n.awaitPurges() // what was purged while the node was down must not be served
+}
+
+func (n *Node) serve(c *config.Config) {
+	n.front = front.NewServer(n.proxy, c.Server, &n.counters, n.log)
+	var secure *tls.Config
+	if c.TLS.CertFile != "" {
+		secure = &tls.Config{
+			MinVersion: tls.VersionTLS12, NextProtos: []string{"h2", "http/1.1"},
+			GetCertificate: func(*tls.ClientHelloInfo) (*tls.Certificate, error) { return n.certificate.Load(), nil },
+		}
+	}
+	if n.secureListener != nil {
+		n.front.Serve(n.secureListener, secure)
+		secure = nil
+	}
+	n.front.Serve(n.clientListener, secure)
+	if n.adminListener != nil {
+		n.admin = admin.NewServer(n, &n.counters, n.warmer, n.log)
+		n.workers.Go(func() { _ = n.admin.Serve(n.adminListener) })
+	}
+}
+
+func addressOf(l net.Listener) string {
+	if l == nil {
+		return ""
+	}
+	return l.Addr().String()
+}
+
+// Address is where players connect.
+func (n *Node) Address() string { return addressOf(n.clientListener) }
+
+// AdminAddress is empty if there is no admin listener.
+func (n *Node) AdminAddress() string { return addressOf(n.adminListener) }
+
+// GossipAddress is what other nodes join.
+func (n *Node) GossipAddress() string { return n.cluster.GossipAddress() }
+
+// AdminToken is the one in force.
+func (n *Node) AdminToken() string { return string(n.settings.Load().Admin.Token) }
+
+// Ready reports that the node has its cache at hand and is not stopping.
+func (n *Node) Ready() bool {
+	select {
+	case <-n.prepared:
+		return !n.draining.Load()
+	default:
+		return false
+	}
+}
+
+// Shutdown turns unready, leaves the cluster, and lets responses finish. Ending
+// ctx cuts every wait short.
+func (n *Node) Shutdown(ctx context.Context) {
+	limits := n.settings.Load().Server
+	n.draining.Store(true)
+	n.log.Info("draining")
+	select {
+	case <-time.After(limits.DrainDelay.Std()):
+	case <-ctx.Done():
+	}
+	ctx, cancel := context.WithTimeout(ctx, limits.ShutdownTimeout.Std())
+	defer cancel()
+	var leaving sync.WaitGroup
+	leaving.Go(n.cluster.Leave)
+	n.front.Shutdown(ctx)
+	leaving.Wait()
+	n.cluster.Drain(ctx)
+	n.saveDemand()
+	n.release()
+	n.log.Info("stopped")
+}
+
+// release frees whatever has been set up, users before what they use.
+func (n *Node) release() {
+	n.stop()
+	if n.admin != nil {
+		ctx, cancel := context.WithTimeout(context.Background(), time.Second)
+		defer cancel()
+		_ = n.admin.Shutdown(ctx)
+		n.admin.Close()
+	}
+	for _, l := range []net.Listener{n.clientListener, n.secureListener, n.adminListener} {
+		if l != nil {
+			l.Close()
+		}
+	}
+	n.cluster.Close()
+	if n.proxy != nil {
+		n.proxy.Close()
+	}
+	n.workers.Wait()
+	if s := n.settings.Load(); s != nil {
+		if s.Engine != nil {
+			s.Engine.Close()
+		}
+		retire(s)
+	}
+	if n.store != nil {
+		n.store.Close()
+	}
+}
+
+func retire(s *proxy.Settings) {
+	s.Table.Close()
+	s.Access.Close()
+}

@@ -1,0 +1,111 @@
+package node
+
+import (
+	"context"
+	"net/http"
+	"time"
+
+	"ravencache/internal/api"
+	"ravencache/internal/stats"
+	"ravencache/internal/version"
+	"ravencache/proxy"
+)
+
+// Status describes this node.
+func (n *Node) Status() api.Status {
+	s := n.settings.Load()
+	status := api.Status{
+		Name: s.Name, Version: version.String(), UptimeSeconds: time.Since(n.began).Seconds(), Ready: n.Ready(), Listen: n.Address(),
+		Members: []api.Member{{Name: s.Name, Self: true, Capacity: int64(s.Cache.Size), FreeCPU: n.freeCPU()}},
+		Cache: api.Cache{
+			Stats: n.store.Stats(), Size: int64(s.Cache.Size), Policy: s.Cache.Policy,
+			Titles: n.library.Index.Len(), InTransitBytes: n.proxy.InTransit(),
+		},
+		Traffic: n.traffic(), Transrate: n.transrateStatus(), RNI: n.poller.Status(),
+		Cluster: api.Cluster{Stats: n.cluster.Stats(), Gossip: n.cluster.GossipAddress()},
+	}
+	for _, p := range n.cluster.Peers() {
+		status.Members = append(status.Members, api.Member{
+			Name: p.Name, Address: p.Address, Capacity: p.Capacity, Avoided: p.Avoided(), RTTMs: milliseconds(p.RTT()), FreeCPU: p.FreeCPU(),
+		})
+	}
+	for _, one := range s.Table.Sites() {
+		status.Sites = append(status.Sites, api.Site{Name: one.Name, Hosts: one.Hosts, Prefix: one.Prefix, Origins: one.Origins})
+	}
+	return status
+}
+
+func milliseconds(d time.Duration) float64 { return float64(d.Microseconds()) / 1000 }
+
+func (n *Node) traffic() api.Traffic {
+	c := &n.counters
+	t := api.Traffic{
+		SavedBytes: c.SavedBytes.Load(), OriginBytes: c.OriginBytes.Load(), OriginRequests: c.OriginRequests.Load(), Connections: c.Connections.Load(),
+	}
+	for route := range stats.Routes {
+		total := api.Route{Route: route.String(), Requests: c.ByRoute[route].Requests(), Bytes: c.ByRoute[route].Bytes.Load()}
+		t.Routes, t.Requests, t.SentBytes = append(t.Routes, total), t.Requests+total.Requests, t.SentBytes+total.Bytes
+	}
+	return t
+}
+
+func (n *Node) transrateStatus() api.Transrate {
+	t := api.Transrate{Refusals: n.counters.Refusals(), MadeAhead: n.counters.MadeAhead.Load()}
+	if engine := n.settings.Load().Engine; engine != nil {
+		s := engine.Stats()
+		t.Enabled, t.Budget, t.Free, t.Running = s.Budget > 0, s.Budget, engine.Free(), s.Running
+		t.Done, t.Failed, t.CPUSeconds = s.Done, s.Failed, s.CPU.Seconds()
+	}
+	return t
+}
+
+// Quality gives the distributions over a ladder of ascending bit rates.
+func (n *Node) Quality(kbps []int) api.Quality {
+	n.updateThroughput()
+	q := api.Quality{Kbps: kbps, Requested: n.policy.Requested(time.Now(), kbps)}
+	q.Radio, q.Used = n.policy.Quality(time.Now(), kbps)
+	return q
+}
+
+// topQuality is Quality over the most requested video ladder, or nil.
+func (n *Node) topQuality() *api.Quality {
+	top := n.topLadders(1)
+	if len(top) == 0 {
+		return nil
+	}
+	var kbps []int
+	for _, rung := range top[0].ladder.Rungs {
+		kbps = append(kbps, rung.Bandwidth/1000)
+	}
+	q := n.Quality(kbps)
+	return &q
+}
+
+type question struct {
+	URL    string `json:"url"`
+	Origin string `json:"origin"`
+}
+
+func (n *Node) explain(q question) (*proxy.Explanation, error) {
+	header := http.Header{}
+	if q.Origin != "" {
+		header.Set("Origin", q.Origin)
+	}
+	return n.proxy.Explain(q.URL, header)
+}
+
+// Why asks this node about a URL, and adds its home and the peers that have it.
+func (n *Node) Why(ctx context.Context, url, origin string) (api.Why, error) {
+	q := question{url, origin}
+	own, err := n.explain(q)
+	if err != nil {
+		return api.Why{}, err
+	}
+	why := api.Why{Nodes: []proxy.Explanation{*own}}
+	for _, e := range askAll[proxy.Explanation](ctx, n.cluster.Peers(), methodWhy, q) {
+		if e != nil && (e.Cached || e.Node == own.Home) {
+			why.Nodes = append(why.Nodes, *e)
+		}
+	}
+	return why, nil
+}
