@@ -1,0 +1,47 @@
+# Nothing here needs more than Go; what else a target needs, .ci/need installs.
+export PATH := $(CURDIR)/.tools:$(PATH)
+
+.PHONY: build run test lint bench soak fuzz papers dist clean
+
+build:
+	CGO_ENABLED=0 go build -o ravencache .
+
+run:
+	@.ci/need run
+	@$(MAKE) --no-print-directory build
+	./ravencache demo
+
+test:
+	@.ci/need test
+	go test -race -p 1 -timeout 14m ./...
+
+lint:
+	@.ci/need lint
+	go vet ./...
+	GOOS=darwin go build -o /dev/null .
+	golangci-lint run ./...
+
+# Run benchmarks while the machine does nothing else. BENCH picks some by name.
+BENCH ?= .
+bench:
+	@.ci/need bench
+	go test ./bench/server -run '^$$' -bench '$(BENCH)' -benchtime 1x -timeout 60m
+
+SOAK ?= 10m
+soak:
+	@.ci/need run
+	go test ./integration -run '^TestSoak$$' -v -timeout 0 -soak $(SOAK)
+
+FUZZTIME ?= 2m
+fuzz:
+	.ci/fuzz $(FUZZTIME)
+
+papers:
+	@.ci/need papers
+	go run ./bench/papers
+
+dist:
+	packaging/dist
+
+clean:
+	rm -rf ravencache dist .tools
