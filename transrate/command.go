@@ -8,10 +8,13 @@ import (
 	"ravencache/transrate/internal/h264"
 )
 
-// The encoder's buffer starts full and ends about half full, so it spends drainShare + bufferShare/2 of its bytes.
 const (
-	drainShare  = 0.79
-	bufferShare = 0.30
+	// The encoder misses its plan by a little, and by more with a large buffer. These shares are kept back for that.
+	margin, bufferMargin = 0.04, 0.08
+	// The IDR picture gets about the share that it has in the source, within these bounds.
+	leastIDRShare, mostIDRShare = 0.15, 0.75
+	// fewestPlanned is how many frames the encoder needs in order to plan ahead.
+	fewestPlanned = 6
 	// bestQuality is the rate factor at which the encoder stops, however many bytes are left.
 	bestQuality = 12
 	maxRefs     = 2
@@ -24,10 +27,13 @@ type encoding struct {
 	step    int
 	seconds float64
 	bytes   int
+	// idrShare is how much of the source its first picture takes.
+	idrShare float64
 }
 
 func (p *plan) encoding() encoding {
-	return encoding{p.target.Params, len(p.samples), p.step, p.duration.Seconds(), p.pictureBytes}
+	idrShare := float64(p.idrSize) / float64(len(p.stream))
+	return encoding{p.target.Params, len(p.samples), p.step, p.duration.Seconds(), p.pictureBytes, idrShare}
 }
 
 // args holds numbers only: no text from the media or the request reaches the command line.
@@ -68,18 +74,30 @@ func (e encoding) filters() string {
 func (e encoding) x264Params() string {
 	sps, pps := e.target.SPS, e.target.PPS
 	limits, _ := sps.Limits()
+	// x264 starts with a full buffer and plans to leave it half full. That half pays for the IDR picture, the rate for the rest.
+	idr := min(max(e.idrShare, leastIDRShare), mostIDRShare)
+	buffer := 2 * idr
+	if e.frames < fewestPlanned {
+		buffer = idr // it may all be spent
+	}
+	rest := 1 - idr - margin - bufferMargin*buffer
 	bits := 8 * float64(e.bytes)
 	kilo := func(v float64, limit int) int { return max(1, min(int(v), limit)/1000) }
+	weighting := 0
+	if pps.WeightedPrediction {
+		weighting = 1 // for fades; mode 2 would also reorder the references
+	}
 	return strings.Join([]string{
 		// What shapes the slice data must be the target's. psy would shift the chroma offset.
 		fmt.Sprintf("cabac=%t:8x8dct=%t:constrained-intra=%t", pps.CABAC, pps.Transform8x8, pps.ConstrainedIntra),
 		fmt.Sprintf("chroma-qp-offset=%d:psy=0", pps.ChromaQPOffset),
 		fmt.Sprintf("ref=%d:mvrange=%d", min(maxRefs, sps.MaxNumRefFrames), limits.MotionRange),
 		// One IDR picture and then P pictures fit under any parameter sets.
-		"bframes=0:weightp=0:keyint=infinite:scenecut=0",
+		"bframes=0:keyint=infinite:scenecut=0",
+		fmt.Sprintf("weightp=%d", weighting),
 		// Below subme 6 x264 never makes I_PCM macroblocks, which h264.Rewrite could not move.
 		"subme=4:trellis=1:aq-strength=0.4",
 		fmt.Sprintf("crf=%d:vbv-maxrate=%d:vbv-bufsize=%d:vbv-init=1", bestQuality,
-			kilo(drainShare*bits/e.seconds, limits.BitRate), kilo(bufferShare*bits, limits.Buffer)),
+			kilo(rest*bits/e.seconds, limits.BitRate), kilo(buffer*bits, limits.Buffer)),
 	}, ":")
 }

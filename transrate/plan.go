@@ -2,7 +2,6 @@ package transrate
 
 import (
 	"bytes"
-	"math"
 	"slices"
 	"time"
 
@@ -61,8 +60,7 @@ func newPlan(job Job, target *rung) (*plan, error) {
 		return nil, refuse(ReasonOverBandwidth, "%d bit/s leave no room for pictures", bandwidth)
 	}
 	// A declared bandwidth is often a peak. Where the source found the scene easy, so did the origin's rung.
-	shrink := sizeOf(target.SPS).pixels() / sizeOf(source.SPS).pixels()
-	p.pictureBytes = min(room, max(room/4, int(float64(len(p.stream))*math.Pow(shrink, 0.25))))
+	p.pictureBytes = min(room, max(room/4, len(p.stream)))
 	return p, nil
 }
 

@@ -20,6 +20,8 @@ const sourceName = "the source segment"
 type footage struct {
 	// stream is all that ffmpeg sees: parameter sets and slices, with no container to interpret.
 	stream []byte
+	// idrSize is how much of it belongs to the first picture.
+	idrSize int
 	// carried are the SEI units of each sample that the output must have too.
 	carried [][]h264.NAL
 }
@@ -64,6 +66,9 @@ func readFootage(source *rung, samples []fmp4.Sample) (footage, error) {
 		}
 		if pictures != 1 {
 			return f, refuse(ReasonMalformed, "sample %d of the source holds %d pictures", i, pictures)
+		}
+		if i == 0 {
+			f.idrSize = len(f.stream)
 		}
 	}
 	return f, nil

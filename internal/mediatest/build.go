@@ -60,16 +60,26 @@ func build(ctx context.Context, work string, o Options) error {
 	return nameRungs(filepath.Join(work, outputDir), rungs)
 }
 
-func encodeVideo(ctx context.Context, work string, o Options, r rung) error {
-	name, rest, chained := strings.Cut(o.Picture, ",")
+// master is the filter graph of the pictures that every rung is scaled from.
+func master(o Options) string {
+	size := fmt.Sprintf("%dx%d", Width(o.Heights[0]), o.Heights[0])
+	if strings.HasPrefix(o.Picture, "movie=") {
+		return fmt.Sprintf("%s,scale=%s,setsar=1,fps=%s", o.Picture, size, o.FrameRate)
+	}
+	source, filters, chained := strings.Cut(o.Picture, ",")
 	separator := "="
-	if strings.Contains(name, "=") {
+	if strings.Contains(source, "=") {
 		separator = ":"
 	}
-	graph := fmt.Sprintf("%s%ss=%dx%d:r=%s", name, separator, Width(o.Heights[0]), o.Heights[0], o.FrameRate)
+	graph := fmt.Sprintf("%s%ss=%s:r=%s", source, separator, size, o.FrameRate)
 	if chained {
-		graph += "," + rest
+		graph += "," + filters
 	}
+	return graph
+}
+
+func encodeVideo(ctx context.Context, work string, o Options, r rung) error {
+	graph := master(o)
 	if o.HalfRate && r.height == o.Heights[len(o.Heights)-1] {
 		graph += ",framestep=2"
 	}

@@ -31,7 +31,7 @@ type Options struct {
 	AudioKbps      []int // one AAC rung each
 
 	OpenH264 bool   // encode with GStreamer's openh264enc; Profile, CRF and TwoPass do not apply
-	Picture  string // a lavfi source without size and rate; default "testsrc2"
+	Picture  string // a lavfi source without size and rate, or "movie=/absolute/path"; default "testsrc2"
 	// Args are further ffmpeg output options for the rung of a given height.
 	Args map[int][]string
 }

@@ -76,6 +76,8 @@ func (h sliceHeader) check(own, target Params, picture int) error {
 		return fmt.Errorf("frame_num %d is out of sequence", h.frameNum)
 	case h.refs > target.SPS.MaxNumRefFrames:
 		return fmt.Errorf("it has %d references, and the target allows %d", h.refs, target.SPS.MaxNumRefFrames)
+	case !target.PPS.WeightedPrediction && len(h.weights.explicit) > 0:
+		return errors.New("it weights its references, which the target cannot express")
 	case !target.PPS.DeblockingControl && h.deblocking != deblocking{}:
 		return errors.New("it adjusts deblocking, which the target cannot express")
 	}

@@ -22,6 +22,7 @@ type sliceHeader struct {
 	frameNum   uint32
 	idrID      uint32
 	refs       uint32
+	weights    weights
 	cabacInit  uint32
 	qp         int
 	deblocking deblocking
@@ -58,14 +59,16 @@ func readSliceHeader(unit NAL, p Params) (sliceHeader, *bitReader, error) {
 			h.refs = r.ue("num_ref_idx_l0_active_minus1", 15) + 1
 		}
 		unusual = unusual || r.flag() // ref_pic_list_modification_flag_l0
-		unusual = unusual || p.PPS.WeightedPrediction && !readNeutralWeights(r, h.refs)
+		if p.PPS.WeightedPrediction && !unusual {
+			h.weights = readWeights(r, h.refs)
+		}
 	}
 	if h.idr {
 		r.flag() // no_output_of_prior_pics_flag
 	}
 	// long_term_reference_flag, or adaptive_ref_pic_marking_mode_flag
 	if unusual || r.flag() {
-		return h, nil, fmt.Errorf("%w: a slice is redundant, or reorders, weights or marks its references", ErrUnsupported)
+		return h, nil, fmt.Errorf("%w: a slice is redundant, or reorders or marks its references", ErrUnsupported)
 	}
 	if p.PPS.CABAC && h.predicted() {
 		h.cabacInit = r.ue("cabac_init_idc", 2)
@@ -108,17 +111,6 @@ func skipOrder(r *bitReader, p Params) {
 	}
 }
 
-func readNeutralWeights(r *bitReader, refs uint32) bool {
-	r.ue("luma_log2_weight_denom", 7)
-	r.ue("chroma_log2_weight_denom", 7)
-	for range refs {
-		if r.bits(2) != 0 {
-			return false
-		}
-	}
-	return true
-}
-
 // write codes the header under p, for the picture that is so many after the IDR picture.
 func (h sliceHeader) write(w *bitWriter, p Params, picture int) {
 	w.ue(h.firstMB)
@@ -139,9 +131,7 @@ func (h sliceHeader) write(w *bitWriter, p Params, picture int) {
 		}
 		w.flag(false) // ref_pic_list_modification_flag_l0
 		if p.PPS.WeightedPrediction {
-			w.ue(0)
-			w.ue(0)
-			w.bits(0, 2*int(h.refs)) // no luma and no chroma weight for each reference
+			h.weights.write(w, h.refs)
 		}
 	}
 	if h.idr {
