@@ -43,8 +43,24 @@ func cells() []string { return []string{"00A1B01", "00A1B02", "00A1B03"} }
 
 func radio() mecsim.Conditions { return mecsim.Swing(cells(), phonesInCell, radioPeriod) }
 
-// Run serves until ctx ends.
+// cpuBudget gives the first node three encoders, so that the simulated viewers leave
+// one for the person trying the demo. The others run short now and then.
+func cpuBudget(node int) string {
+	if node == 0 {
+		return "2.5"
+	}
+	return "0.25"
+}
+
+// Run serves until ctx ends, which is no error even while it is starting.
 func Run(ctx context.Context, o Options) error {
+	if err := run(ctx, o); ctx.Err() == nil {
+		return err
+	}
+	return nil
+}
+
+func run(ctx context.Context, o Options) error {
 	library, err := ensureLibrary(ctx, o.Dir, o.Out)
 	if err != nil {
 		return err
@@ -55,7 +71,7 @@ func Run(ctx context.Context, o Options) error {
 	}
 	defer os.RemoveAll(caches)
 	mux := http.NewServeMux()
-	mux.Handle("/", newOrigin(library))
+	mountOrigin(mux, library)
 	mux.Handle(mecsim.BasePath+"/", mecsim.New(mecsim.Options{Conditions: radio()}))
 	listener, err := net.Listen("tcp", "127.0.0.1:0")
 	if err != nil {
@@ -70,6 +86,7 @@ func Run(ctx context.Context, o Options) error {
 	if err != nil {
 		return err
 	}
+	mountGuide(mux, dashboardURL(cluster))
 	return play(ctx, o, cluster)
 }
 
@@ -80,7 +97,7 @@ func startCluster(o Options, origin, caches string) (cluster []*node.Node, err e
 		sets := []string{
 			"name=" + name, "origin=" + origin, "listen=" + address(o.Port, 2*i), "admin.listen=" + address(o.Port, 2*i+1),
 			"cache.dir=" + filepath.Join(caches, name), "cache.size=32MiB", "cache.memory=16MiB",
-			"transrate.cpu_budget=0.5", "transrate.max_wait=2s", "log.level=warn",
+			"transrate.cpu_budget=" + cpuBudget(i), "transrate.max_wait=10s", "log.level=warn",
 			"cluster.secret=" + secret, "cluster.listen=127.0.0.1:0", "cluster.peer_listen=127.0.0.1:0",
 			"rni.source=mec012", "rni.url=" + origin + mecsim.BasePath, "rni.cells=" + cells()[i], "rni.interval=1s",
 		}
@@ -136,8 +153,8 @@ func play(ctx context.Context, o Options, cluster []*node.Node) error {
 	client := &http.Client{Transport: &http.Transport{MaxIdleConnsPerHost: 16}, Timeout: 30 * time.Second}
 	defer client.CloseIdleConnections()
 	first := "http://" + cluster[0].Address()
-	if err := keepShowcase(ctx, client, first, 0); err != nil && ctx.Err() == nil {
-		return err
+	if err := stock(ctx, client, first); err != nil {
+		return fmt.Errorf("filling the demo's caches: %w", err)
 	}
 	describe(o, cluster)
 	var audience sync.WaitGroup
@@ -148,21 +165,23 @@ func play(ctx context.Context, o Options, cluster []*node.Node) error {
 		}
 		audience.Go(func() { v.watchForever(ctx) })
 	}
-	for o.Viewers > 0 && wait(ctx, time.Second) {
-		_ = keepShowcase(ctx, client, first, time.Second)
+	if o.Viewers > 0 {
+		keepShowcase(ctx, client, first)
 	}
 	<-ctx.Done()
 	audience.Wait()
 	return nil
 }
 
+func dashboardURL(cluster []*node.Node) string { return "http://" + cluster[0].AdminAddress() + "/" }
+
 func describe(o Options, cluster []*node.Node) {
-	first, showcase := "http://"+cluster[0].Address(), titleNames()[0]
+	first := "http://" + cluster[0].Address()
 	fmt.Fprintf(o.Out, `
 %d nodes are serving %d titles to %d simulated viewers. Ctrl-C stops them.
 
   Player     %s/
-  Dashboard  http://%s/
+  Dashboard  %s
   Manifest   %s
 
 A cached segment of the top rung; Cache-Status says where it came from:
@@ -171,8 +190,8 @@ A cached segment of the top rung; Cache-Status says where it came from:
 A lower rung that no node has, made from it with ffmpeg (X-Transrated-From):
   curl -s -o /dev/null -D - %s
 
-`, len(cluster), len(titleNames()), o.Viewers, first, cluster[0].AdminAddress(), first+manifestPath(showcase),
-		first+segmentPath(showcase, len(ladder())-1, 3), first+segmentPath(showcase, 0, 3))
+`, len(cluster), len(titleNames()), o.Viewers, first, dashboardURL(cluster), first+manifestPath(showcase),
+		first+segmentPath(showcase, topRung(), 3), first+segmentPath(showcase, 0, 3))
 	for _, n := range cluster {
 		fmt.Fprintf(o.Out, "  %s  players %s  admin %s\n", n.Status().Name, n.Address(), n.AdminAddress())
 	}

@@ -18,7 +18,7 @@ import (
 
 // The library's shape. Change libraryName with it, so that it is made anew.
 const (
-	libraryName    = "library-1"
+	libraryName    = "library-2"
 	segments       = 12
 	segmentSeconds = 2
 	encodeTimeout  = 5 * time.Minute
@@ -29,8 +29,13 @@ type rung struct{ height, kbps int }
 // ladder is ascending, and a rung's id in the manifest is its index.
 func ladder() []rung { return []rung{{180, 300}, {360, 900}, {540, 2000}} }
 
+func topRung() int { return len(ladder()) - 1 }
+
+// audioRung is the id of the one audio representation.
+func audioRung() int { return len(ladder()) }
+
 // pictures are ffmpeg's sources for the clips that the titles are made of.
-func pictures() []string { return []string{"testsrc2", "testsrc2,hue=h=140", "testsrc2,hue=h=250"} }
+func pictures() []string { return []string{"testsrc2,hue=h=25:s=0.5", "testsrc2,hue=h=200:s=0.5"} }
 
 // ensureLibrary returns the directory of the clips, which it encodes the first time.
 func ensureLibrary(ctx context.Context, dir string, out io.Writer) (string, error) {
@@ -68,7 +73,7 @@ func ensureLibrary(ctx context.Context, dir string, out io.Writer) (string, erro
 
 func encodeClip(ctx context.Context, dir, picture string, tone int) error {
 	source, filters, _ := strings.Cut(picture, ",")
-	top := ladder()[len(ladder())-1]
+	top := ladder()[topRung()]
 	graph := fmt.Sprintf("%s=size=%dx%d:rate=25", source, top.height*16/9, top.height)
 	if filters != "" {
 		graph += "," + filters
@@ -80,7 +85,7 @@ func encodeClip(ctx context.Context, dir, picture string, tone int) error {
 	}
 	gop := strconv.Itoa(25 * segmentSeconds)
 	args = append(args, "-map", "1:a", "-c:a", "aac", "-b:a", "48k", "-ar", "48000", "-t", strconv.Itoa(segments*segmentSeconds),
-		"-c:v", "libx264", "-preset", "veryfast", "-pix_fmt", "yuv420p", "-g", gop, "-keyint_min", gop, "-sc_threshold", "0",
+		"-c:v", "libx264", "-preset", "superfast", "-pix_fmt", "yuv420p", "-g", gop, "-keyint_min", gop, "-sc_threshold", "0",
 		"-f", "dash", "-seg_duration", strconv.Itoa(segmentSeconds), "-use_timeline", "0", "-adaptation_sets", "id=0,streams=v id=1,streams=a",
 		"-init_seg_name", "$RepresentationID$-init.mp4", "-media_seg_name", "$RepresentationID$-$Number$.m4s", "manifest.mpd")
 	if err := os.Mkdir(dir, 0o700); err != nil {

@@ -2,6 +2,7 @@ package demo
 
 import (
 	"embed"
+	"encoding/json"
 	"fmt"
 	"io/fs"
 	"net/http"
@@ -14,30 +15,43 @@ import (
 //go:embed player
 var playerFiles embed.FS
 
-// originDelay stands for the way to a distant origin.
-const originDelay = 40 * time.Millisecond
+const (
+	// originDelay stands for the way to a distant origin.
+	originDelay  = 40 * time.Millisecond
+	playerPolicy = "default-src 'self'; media-src blob:; base-uri 'none'; form-action 'none'"
+	// showcase is the title that simulated viewers leave to the person trying the demo.
+	showcase = "showcase"
+)
 
-// titleNames are the library's titles, the most popular first. They share a few
-// clips, but to a cache each is a title of its own.
-func titleNames() []string {
-	names := []string{"showcase"}
-	for i := 1; i < 24; i++ {
-		names = append(names, fmt.Sprintf("film-%02d", i))
+// films are what the simulated viewers watch, the most popular first. They share
+// a few clips, but to a cache each is a title of its own.
+func films() []string {
+	return []string{
+		"harbour", "glacier", "night-train", "orchard", "monsoon", "canyon", "lighthouse",
+		"tundra", "carnival", "reef", "dunes", "meadow", "volcano", "archipelago",
 	}
-	return names
 }
 
+func titleNames() []string { return append([]string{showcase}, films()...) }
+
 func manifestPath(title string) string { return "/films/" + title + "/manifest.mpd" }
+
+func initPath(title string, rung int) string {
+	return fmt.Sprintf("/films/%s/%d-init.mp4", title, rung)
+}
 
 func segmentPath(title string, rung, number int) string {
 	return fmt.Sprintf("/films/%s/%d-%d.m4s", title, rung, number)
 }
 
-// newOrigin serves the titles, and the player page at the root.
-func newOrigin(library string) http.Handler {
-	mux := http.NewServeMux()
+// mountOrigin serves the titles, and the player page at the root.
+func mountOrigin(mux *http.ServeMux, library string) {
 	player, _ := fs.Sub(playerFiles, "player")
-	mux.Handle("GET /", http.FileServerFS(player))
+	mux.HandleFunc("/", func(w http.ResponseWriter, r *http.Request) {
+		w.Header().Set("Content-Security-Policy", playerPolicy)
+		w.Header().Set("Cache-Control", "no-store")
+		http.FileServerFS(player).ServeHTTP(w, r)
+	})
 	mux.HandleFunc("GET /films/{title}/{file}", func(w http.ResponseWriter, r *http.Request) {
 		title := slices.Index(titleNames(), r.PathValue("title"))
 		if title < 0 {
@@ -45,11 +59,31 @@ func newOrigin(library string) http.Handler {
 			return
 		}
 		time.Sleep(originDelay)
+		w.Header().Set("Cache-Control", "max-age=86400")
 		w.Header().Set("Content-Type", "video/mp4")
 		if r.PathValue("file") == "manifest.mpd" {
 			w.Header().Set("Content-Type", "application/dash+xml")
 		}
 		http.ServeFileFS(w, r, os.DirFS(library), strconv.Itoa(title%len(pictures()))+"/"+r.PathValue("file"))
 	})
-	return mux
+}
+
+// mountGuide tells the player page what there is to watch, and where the dashboard is.
+func mountGuide(mux *http.ServeMux, dashboard string) {
+	type title struct {
+		Name     string `json:"name"`
+		Manifest string `json:"manifest"`
+	}
+	guide := struct {
+		Dashboard string  `json:"dashboard"`
+		Titles    []title `json:"titles"`
+	}{Dashboard: dashboard}
+	for _, name := range titleNames() {
+		guide.Titles = append(guide.Titles, title{name, manifestPath(name)})
+	}
+	mux.HandleFunc("GET /demo.json", func(w http.ResponseWriter, _ *http.Request) {
+		w.Header().Set("Content-Type", "application/json")
+		w.Header().Set("Cache-Control", "no-store")
+		_ = json.NewEncoder(w).Encode(guide)
+	})
 }

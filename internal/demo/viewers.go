@@ -2,17 +2,26 @@ package demo
 
 import (
 	"context"
+	"errors"
 	"fmt"
 	"io"
 	"math/rand/v2"
 	"net/http"
 	"time"
 
+	"golang.org/x/sync/errgroup"
+
 	"ravencache/internal/mecsim"
 )
 
-// headroom is the share of its throughput that a player dares to use.
-const headroom = 0.8
+const (
+	// headroom is the share of its throughput that a player dares to use.
+	headroom = 0.8
+	// leaveChance is that of a viewer giving up after any one segment.
+	leaveChance = 0.06
+	// starting is how a player says, in CMCD, that it cannot wait for an encoder.
+	starting = "?CMCD=su"
+)
 
 // viewer watches title after title from one cell, at the rung that its radio allows.
 type viewer struct {
@@ -25,17 +34,27 @@ type viewer struct {
 }
 
 func (v *viewer) watchForever(ctx context.Context) {
-	// The showcase is left to the person trying the demo.
-	titles := titleNames()[1:]
-	popular := rand.NewZipf(v.random, 1.1, 2, uint64(len(titles)-1))
+	popular := rand.NewZipf(v.random, 1.6, 2, uint64(len(films())-1))
 	for wait(ctx, time.Duration(v.random.Int64N(int64(2*time.Second)))) {
-		title, phone := titles[popular.Uint64()], v.random.Int()
-		_ = get(ctx, v.client, v.node+manifestPath(title))
-		for number := 1; number <= segments && v.random.Float64() > 0.06; number++ {
-			_ = get(ctx, v.client, v.node+segmentPath(title, v.rung(phone), number))
-			if !wait(ctx, segmentSeconds*time.Second) {
-				return
-			}
+		v.watch(ctx, films()[popular.Uint64()])
+	}
+}
+
+// watch ignores failures: the dashboard shows them.
+func (v *viewer) watch(ctx context.Context, title string) {
+	fetch := func(path string) { _ = get(ctx, v.client, v.node+path) }
+	phone, playing, hints := v.random.Int(), -1, starting
+	fetch(manifestPath(title))
+	fetch(initPath(title, audioRung()))
+	for number := 1; number <= segments; number++ {
+		if rung := v.rung(phone); rung != playing {
+			playing = rung
+			fetch(initPath(title, rung))
+		}
+		fetch(segmentPath(title, playing, number) + hints)
+		fetch(segmentPath(title, audioRung(), number))
+		if hints = ""; !wait(ctx, segmentSeconds*time.Second) || v.random.Float64() < leaveChance {
+			return
 		}
 	}
 }
@@ -55,13 +74,33 @@ func (v *viewer) rung(phone int) (chosen int) {
 	return chosen
 }
 
-// keepShowcase watches the showcase's top rung and no other, so that each of its
-// lower segments is a transrate the first time that it is asked for.
-func keepShowcase(ctx context.Context, client *http.Client, node string, pause time.Duration) error {
-	title := titleNames()[0]
-	err := get(ctx, client, node+manifestPath(title))
+// stockedFilms is how many of the most popular films are cached before viewers come.
+const stockedFilms = 6
+
+// stock fetches the top rung and the sound of the showcase and the popular films,
+// as earlier viewers would have. Their lower rungs can then be made at the edge.
+func stock(ctx context.Context, client *http.Client, node string) error {
+	fetches, ctx := errgroup.WithContext(ctx)
+	for _, title := range titleNames()[:1+stockedFilms] {
+		for _, rung := range []int{topRung(), audioRung()} {
+			fetches.Go(func() error { return fetchRung(ctx, client, node, title, rung, 0) })
+		}
+	}
+	return fetches.Wait()
+}
+
+// keepShowcase watches the showcase's top rung and no other, so that it stays cached
+// and each of its lower segments is a transrate the first time that it is asked for.
+func keepShowcase(ctx context.Context, client *http.Client, node string) {
+	for wait(ctx, time.Second) {
+		_ = fetchRung(ctx, client, node, showcase, topRung(), time.Second)
+	}
+}
+
+func fetchRung(ctx context.Context, client *http.Client, node, title string, rung int, pause time.Duration) error {
+	err := errors.Join(get(ctx, client, node+manifestPath(title)), get(ctx, client, node+initPath(title, rung)))
 	for number := 1; number <= segments && err == nil && wait(ctx, pause); number++ {
-		err = get(ctx, client, node+segmentPath(title, len(ladder())-1, number))
+		err = get(ctx, client, node+segmentPath(title, rung, number))
 	}
 	return err
 }
