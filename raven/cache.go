@@ -15,6 +15,9 @@ type Cache struct {
 	reuse    reuse
 	outbox   outbox
 
+	// The usage of what is not resident, apart so that neither kind displaces the other.
+	absentPlain, refusedSegments ghosts
+
 	// clock counts requests: the cluster's for segments, and this node's for
 	// other objects. segmentShare is the segments' recent part in it.
 	clock, segmentShare float64
@@ -36,8 +39,9 @@ func NewCache(o Options) *Cache {
 	if !(o.Alpha > 0) {
 		o.Alpha = 1
 	}
-	c := &Cache{options: o, segmentShare: 1, foundCPU: 1}
+	c := &Cache{options: o, segmentShare: 1, foundCPU: 1, reuse: reuse{lately: 0.5}}
 	c.resident.byKey, c.resident.siblings = map[uint64]ref{}, map[uint32]ref{}
+	c.absentPlain.size, c.refusedSegments.size = 1<<16, 1<<10
 	c.demand.init(o)
 	return c
 }
@@ -84,7 +88,7 @@ func (c *Cache) Observe(now time.Time, r Request) {
 		}
 		e.setUsage(u)
 	case !isSegment:
-		c.reuse.note(c.reuse.ghost(r.Key), c.clock)
+		c.reuse.note(c.absentPlain.of(r.Key), c.clock)
 	}
 }
 
@@ -110,7 +114,7 @@ func (c *Cache) count(t *title, segment int64, rung int, weight float64) {
 	c.clock += weight
 	c.segmentShare += (1 - c.segmentShare) * weight * shareStep
 	// The more a cache holds, the longer its choices have to stay right.
-	c.demand.lead = min(max(0.5*float64(len(c.resident.byKey)), 1024), 1<<20)
+	c.demand.lead = min(max(float64(len(c.resident.byKey))/2, 1024), 1<<20)
 	c.demand.count(t, segment, rung, weight)
 }
 

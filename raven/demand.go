@@ -28,16 +28,19 @@ type demand struct {
 	coverage   coverage
 	hot        hotSet
 
-	epoch       int64
-	mixVersion  int64   // changes with the common p_q
-	age         float64 // in requests, or scaled to them when halfLife is set
-	agedAt      time.Time
-	requests    float64 // before this epoch
-	pending     float64 // requests in this epoch
-	counted     int     // observations ever
-	lead        float64 // how far ahead, in requests, p_q should hold
-	requestRate float64 // per second of play
-	recent      struct{ requests, seconds float64 }
+	rungVariety  variety
+	reachVariety [coarseBands]variety
+
+	epoch           int64
+	edition         int64   // changes with the common p_q
+	age             float64 // in requests, or scaled to them when halfLife is set
+	agedAt          time.Time
+	requests        float64 // before this epoch
+	pending         float64 // requests in this epoch
+	positionsFading float64 // what positions have yet to be multiplied by
+	lead            float64 // how far ahead, in requests, p_q should hold
+	requestRate     float64 // per second of play
+	recent          struct{ requests, seconds float64 }
 }
 
 func (d *demand) init(o Options) {
@@ -46,10 +49,11 @@ func (d *demand) init(o Options) {
 	d.popularity = newPopularity()
 	d.pace.speed, d.pace.switchRate = 1, 0.05
 	d.quality.init()
-	d.coverage.refresh()
+	d.coverage = coverage{weight: 1, timelyWeight: 1}
 	d.fade.set(1)
+	d.positionsFading = 1
 	d.positions.refresh(1)
-	d.epoch, d.mixVersion, d.requestRate = 1, 1, math.Inf(1)
+	d.epoch, d.edition, d.requestRate = 1, 1, math.Inf(1)
 }
 
 func (d *demand) slot(t *title, secondsAgo float64) int32 {
@@ -62,7 +66,7 @@ func (d *demand) observeViewer(now time.Time, t *title, segment int64, rung int)
 	l := t.ladder
 	if segment == 0 && !l.Live && d.halfLife == 0 {
 		t.fadeTo(d.age)
-		d.popularity.learn(&t.Visits, len(d.titles.all))
+		d.popularity.learn(t, len(d.titles.all))
 	}
 	follows := segment == t.latestSegment+1
 	if follows {
@@ -84,17 +88,16 @@ func (d *demand) count(t *title, segment int64, rung int, weight float64) {
 	if t.ladder != nil && t.ladder.Live {
 		visits = weight / liveVisit
 		t.edge.note(segment)
-		d.positions.Lags[band(t.edge.newest()-segment)] += weight
+		d.positions.lags[fine.band(t.edge.newest()-segment)] += weight
 	} else {
 		visits = d.countPosition(t, segment, weight)
 	}
 	t.Visits.add(visits)
 	t.Requests += weight
-	t.rateEpoch = 0
-	d.counted++
+	t.rateEdition = 0
 	d.hot.note(t, weight)
 	if rung < len(t.bins) {
-		d.countRung(t, rung, weight, visits)
+		d.countRung(t, rung, weight)
 	}
 	if d.pending += weight; d.pending >= epoch {
 		d.endEpoch()
@@ -105,48 +108,55 @@ func (d *demand) count(t *title, segment int64, rung int, weight float64) {
 // popularity with half the variance of requests, so the opening counts most;
 // the fewer requests a node sees, the more segments the opening takes in.
 func (d *demand) countPosition(t *title, segment int64, weight float64) float64 {
-	segments, last := 0, bands-1
+	segments, last := 0, fine.last()
 	k, opening := float64(segment), min(2*d.coverage.weight, 256)
 	visit := opening/((k+opening)*(k+opening+1)) + 1.0/4096
 	if t.ladder != nil && t.ladder.Segments > 0 {
 		segments = t.ladder.Segments
-		last = band(int64(segments) - 1)
+		last = fine.band(int64(segments) - 1)
 		visit *= 1 + opening/float64(segments)
 	}
 	visit *= weight
-	b := band(segment)
-	passed := weight / bandWidth(b, segments)
-	t.Passed[b] += float32(passed)
-	d.positions.Passed[b] += passed
-	d.positions.Ending[max(last, b)] += visit
+	b, wide := fine.band(segment), coarse.band(segment)
+	if d.random.below(habitSample) == 0 {
+		d.reachVariety[wide].note(d.positions.coarseReach[wide]*t.Visits[slowScale], float64(t.Passed[wide]))
+	}
+	t.Passed[wide] += float32(weight / coarse.width(wide, segments))
+	d.positions.passed[b] += weight / fine.width(b, segments)
+	d.positions.ending[max(last, b)] += visit
 	d.popularity.Visits.add(visit)
 	return visit
 }
 
-func (d *demand) countRung(t *title, rung int, weight, visits float64) {
-	// Habits need only a sample; a prime stride keeps clear of players' rhythms.
-	const stride = 7
-	if t.ladder.Video && len(t.bins) > 1 {
-		d.quality.note(t.bins[rung], weight)
-		if d.counted%stride == 0 {
-			d.quality.learn(t.bins[rung])
-		}
-	}
-	if d.counted%stride != 0 && visits < 0.1*weight {
+// habitSample is the number of requests of which one is studied closely.
+const habitSample = 8
+
+func (d *demand) countRung(t *title, rung int, weight float64) {
+	if len(t.bins) < 2 {
 		return
 	}
-	// Per request, not per visit: players open on a lower rung than they keep.
-	share := float32(weight / liveVisit)
-	if visits < 0.1*weight {
-		share *= stride
-	} else if t.ladder.Segments > 0 {
-		share = max(share, float32(weight)/float32(t.ladder.Segments))
+	if t.ladder.Video {
+		d.quality.note(t.bins[rung], weight)
 	}
+	if d.random.below(habitSample) != 0 {
+		return
+	}
+	if t.ladder.Video {
+		d.quality.learn(t.bins[rung])
+	}
+	// A viewer's requests are much alike, so they are scaled to count as less
+	// than one independent choice.
+	perRequest := d.allVisits()
+	if t.ladder.Live {
+		perRequest = 1.0 / liveVisit
+	}
+	choices := float32(min(habitSample*weight*perRequest/2, 1))
 	if rung < habitRungs {
-		t.Chosen[rung] += share
+		d.rungVariety.note(float64(t.Predicted[rung]), float64(t.Chosen[rung]))
+		t.Chosen[rung] += choices
 	}
 	for r := range min(len(t.bins), habitRungs) {
-		t.Predicted[r] += share * float32(d.commonShare(t, r))
+		t.Predicted[r] += choices * float32(d.commonShare(t, r))
 	}
 }
 
@@ -162,9 +172,8 @@ func (d *demand) endEpoch() {
 	d.age += elapsed
 	d.requests += d.pending
 	d.popularity.Exposure.add(d.pending)
-	factors := d.popularity.Exposure.fade(elapsed)
+	d.positionsFading *= d.popularity.Exposure.fade(elapsed)[slowScale]
 	d.popularity.Visits.fade(elapsed)
-	d.positions.refresh(factors[slowScale])
 
 	fade := math.Exp2(-d.pending / 8192)
 	d.recent.requests = d.recent.requests*fade + d.pending
@@ -174,7 +183,8 @@ func (d *demand) endEpoch() {
 
 	if d.epoch++; d.epoch < 8 || d.epoch%4 == 0 {
 		d.freshQuality()
-		d.coverage.refresh()
+		d.positions.refresh(d.positionsFading)
+		d.positionsFading = 1
 		d.fade.set(1 / d.coverage.timelyWeight)
 	}
 }
@@ -184,13 +194,13 @@ func (d *demand) visitRate(t *title) float64 {
 	if t.provided >= 0 && !t.ladder.Live {
 		return t.provided * d.allVisits()
 	}
-	if t.rateEpoch != d.epoch {
+	if t.rateEdition != d.edition {
 		t.fadeTo(d.age)
-		t.rateEpoch = d.epoch
+		t.rateEdition = d.edition
 		if d.halfLife > 0 {
 			t.rate = t.Visits[0] / (d.popularity.Exposure[0] + epoch)
 		} else {
-			t.rate = d.popularity.rate(&t.Visits, len(d.titles.all))
+			t.rate = d.popularity.rate(t, len(d.titles.all))
 		}
 	}
 	return t.rate
@@ -217,16 +227,16 @@ func (d *demand) commonShare(t *title, rung int) float64 {
 // rungMix returns p_q for a title: that of all titles, corrected as far as the
 // title's own requests prove it different.
 func (d *demand) rungMix(t *title) []float32 {
-	if t.mixVersion == d.mixVersion {
+	if t.mixEdition == d.edition {
 		return t.mix
 	}
-	t.mixVersion = d.mixVersion
+	t.mixEdition = d.edition
 	var sum float32
 	for r := range t.mix {
 		share := d.commonShare(t, r)
 		if r < habitRungs {
 			predicted := float64(t.Predicted[r]) + 0.01
-			share *= temper(predicted, float64(t.Chosen[r]), 2.5) / predicted
+			share *= d.rungVariety.factor(predicted, float64(t.Chosen[r]))
 		}
 		t.mix[r] = float32(share)
 		sum += t.mix[r]
@@ -243,11 +253,12 @@ func (d *demand) reach(t *title, segment int64) float64 {
 		// The audience that lags further comes by within about as many slots
 		// as the segment is old.
 		lag := max(t.edge.newest()-segment, 0)
-		return liveVisit * d.positions.behind[band(lag)] / (1 + float64(lag))
+		return liveVisit * d.positions.behind[fine.band(lag)] / (1 + float64(lag))
 	}
 	if d.noPosition {
-		return d.positions.reach[band(16)]
+		return d.positions.reach[fine.band(16)]
 	}
-	b, visits := band(segment), t.Visits[slowScale]+0.01
-	return temper(d.positions.reach[b]*visits, float64(t.Passed[b]), 2.5) / visits
+	wide := coarse.band(segment)
+	expected := d.positions.coarseReach[wide] * (t.Visits[slowScale] + 0.01)
+	return d.positions.reach[fine.band(segment)] * d.reachVariety[wide].factor(expected, float64(t.Passed[wide]))
 }

@@ -57,14 +57,14 @@ type coverage struct {
 	weight, timelyWeight float64
 }
 
-func (c *coverage) refresh() {
-	const prior, most, fade = 16, 1024, 0.95
-	c.weight, c.timelyWeight = 1, 1
-	if c.made >= 1 {
-		c.weight = min(max((c.made+prior)/(c.heard+prior), 0.5), most)
-		c.timelyWeight = min(max((c.made+prior)/(c.timely+prior), 0.5), most)
-	}
-	c.made, c.heard, c.timely = c.made*fade, c.heard*fade, c.timely*fade
+// note takes in a digest, which tells of some of the requests that a peer saw.
+func (c *coverage) note(made, heard float64, timely bool) {
+	const prior, most, fade = 16, 1024, 1 - 1.0/256
+	c.made = c.made*fade + made
+	c.heard = c.heard*fade + heard
+	c.timely = c.timely*fade + heard*indicator(timely)
+	c.weight = min(max((c.made+prior)/(c.heard+prior), 0.5), most)
+	c.timelyWeight = min(max((c.made+prior)/(c.timely+prior), 0.5), most)
 }
 
 // Digest returns, in at most maxBytes, what this node's viewers asked for since
@@ -126,12 +126,8 @@ func (c *Cache) Merge(now time.Time, digest []byte) error {
 	defer c.mu.Unlock()
 	d := &c.demand
 	d.pace.advance(now)
-	d.coverage.made += float64(requests)
-	d.coverage.heard += float64(heard)
 	timely := span <= timelySpan
-	if timely {
-		d.coverage.timely += float64(heard)
-	}
+	d.coverage.note(float64(requests), float64(heard), timely)
 	for range heard {
 		s := body.sighting()
 		t := d.title(s.ladder)

@@ -23,14 +23,24 @@ func (f *fading) add(n float64) {
 	}
 }
 
-// fade ages the counts and returns the factors that it applied.
-func (f *fading) fade(age float64) (factors fading) {
-	factor := math.Exp2(-age / (shortestHalfLife << (2 * (timescales - 1))))
+func halfLife(scale int) float64 { return float64(int(shortestHalfLife) << (2 * scale)) }
+
+// fadeFactors returns what is left, at each timescale, of a count of that age.
+func fadeFactors(age float64) (factors fading) {
+	factor := math.Exp2(-age / halfLife(timescales-1))
 	for i := timescales - 1; i >= 0; i-- {
-		f[i] *= factor
 		factors[i] = factor
 		factor *= factor
 		factor *= factor
+	}
+	return factors
+}
+
+// fade ages the counts and returns the factors that it applied.
+func (f *fading) fade(age float64) fading {
+	factors := fadeFactors(age)
+	for i := range f {
+		f[i] *= factors[i]
 	}
 	return factors
 }
@@ -52,9 +62,30 @@ func newPopularity() (p popularity) {
 	return p
 }
 
-func (p *popularity) forecasts(visits *fading, titles int) (f [timescales + 1]float64) {
+// exposure returns the requests during which a title could have been visited.
+// One whose visits all came lately is probably new, and was not on offer before.
+func (p *popularity) exposure(t *title) (exposure fading) {
+	for i, all := range p.Exposure {
+		exposure[i] = all + epoch
+	}
+	visits := t.Visits[slowScale]
+	if visits <= 1 || t.Known > 0.9*exposure[slowScale] {
+		return exposure
+	}
+	const newOdds = 0.05 // before the visits are looked at
+	// The first visit only opened the window, so a gap is added before it.
+	window := (t.Known + epoch) * (visits + 0.5) / (visits - 0.5)
+	isNew := 1 / (1 + math.Pow(window/exposure[slowScale], visits-1)/newOdds)
+	for i, left := range fadeFactors(window) {
+		since := (1 - left) * halfLife(i) / math.Ln2
+		exposure[i] = 1 / ((1-isNew)/exposure[i] + isNew/min(since, exposure[i]))
+	}
+	return exposure
+}
+
+func (p *popularity) forecasts(visits, exposure *fading, titles int) (f [timescales + 1]float64) {
 	for i, n := range visits {
-		f[i] = n / (p.Exposure[i] + epoch)
+		f[i] = n / exposure[i]
 	}
 	f[timescales] = p.Visits[slowScale] / (p.Exposure[slowScale] + epoch) / float64(max(titles, 1))
 	return f
@@ -62,57 +93,39 @@ func (p *popularity) forecasts(visits *fading, titles int) (f [timescales + 1]fl
 
 // learn moves trust to the timescales that foresaw a new viewer's choice.
 // Later requests would not do: the shortest memory always foresees those.
-func (p *popularity) learn(visits *fading, titles int) {
-	f := p.forecasts(visits, titles)
-	reweigh(p.Trust[:], f[:], 0.005)
+func (p *popularity) learn(t *title, titles int) {
+	exposure := p.exposure(t)
+	f := p.forecasts(&t.Visits, &exposure, titles)
+	reweigh(p.Trust[:], f[:], 0.01)
 }
 
-// rate blends the timescales, then lets each overrule the blend as far as its
-// count proves it wrong. A new hit or a withdrawn title shows within a few
-// visits, while a steady title keeps the accuracy of a long memory.
-func (p *popularity) rate(visits *fading, titles int) (rate float64) {
-	for i, f := range p.forecasts(visits, titles) {
+// rate blends the timescales, then lets each shorter one overrule the blend if
+// its count proves it wrong. A sudden hit or a withdrawn title shows within a
+// few visits, while a steady title keeps the accuracy of a long memory.
+func (p *popularity) rate(t *title, titles int) (rate float64) {
+	exposure := p.exposure(t)
+	for i, f := range p.forecasts(&t.Visits, &exposure, titles) {
 		rate += p.Trust[i] * f
 	}
-	for i := timescales - 1; i >= 0; i-- {
-		exposure := p.Exposure[i] + epoch
-		rate = temper(rate*exposure, visits[i], 2) / exposure
+	for i := p.shorter() - 1; i >= 0; i-- {
+		// Among many quiet titles some surge by chance, so a rise needs more proof.
+		expected, z := rate*exposure[i], 2.0
+		if t.Visits[i] < expected {
+			z = 1.3
+		}
+		if temper(expected, t.Visits[i], z) != expected {
+			rate = (t.Visits[i] + 0.05) / exposure[i]
+		}
 	}
 	return rate
 }
 
-// temper returns the value nearest to expected that lies within z standard
-// deviations of an observed Poisson count.
-func temper(expected, observed, z float64) float64 {
-	root := math.Sqrt(observed + 0.375)
-	low, high := max(root-z/2, 0), root+z/2
-	return min(max(expected, low*low), high*high)
-}
-
-// reweigh is one step of online expectation-maximisation for the weights of a
-// mixture, given how likely each part found what then happened.
-func reweigh(weights, likelihoods []float64, step float64) {
-	var blend float64
-	for i, w := range weights {
-		blend += w * likelihoods[i]
+// shorter returns how many timescales remember much less than the blend does.
+func (p *popularity) shorter() (n int) {
+	var trusted float64
+	for n < timescales-1 && trusted+p.Trust[n] < 0.5 && p.Exposure[n] < 0.75*p.Exposure[timescales-1] {
+		trusted += p.Trust[n]
+		n++
 	}
-	if !(blend > 1e-200) {
-		return
-	}
-	for i, w := range weights {
-		weights[i] += step * w * (likelihoods[i]/blend - 1)
-	}
-	normalise(weights)
-}
-
-// normalise makes weights add up to 1, leaving each enough to win trust back.
-func normalise(weights []float64) {
-	var sum float64
-	for i, w := range weights {
-		weights[i] = max(w, 1e-3)
-		sum += weights[i]
-	}
-	for i := range weights {
-		weights[i] /= sum
-	}
+	return n
 }

@@ -53,7 +53,7 @@ func (c *Cache) worth(e, newcomer *entry) (w worth) {
 	if !t.ladder.Live {
 		demand[e.rung] = max(demand[e.rung], u.provenRate(c.clock)/c.segmentShare)
 	}
-	if c.options.Policy == Raven && e.shelf != replicaShelf && !d.noPosition {
+	if c.options.Policy == Raven && e.shelf != replicaShelf && (!d.noPosition || t.ladder.Live) {
 		d.approaching(t, e.segment, mix, demand)
 	}
 	w.direct = demand[e.rung]
@@ -67,9 +67,9 @@ func (c *Cache) worth(e, newcomer *entry) (w worth) {
 	return w
 }
 
-// marginal counts only what the segment's other rungs would not save anyway:
-// a rung that a higher one can produce is worth less, and a source earns from
-// lower rungs that are neither held nor have another source.
+// marginal discounts what the segment's other rungs would save anyway: a rung
+// that a higher one can produce is worth less, and only the highest source
+// earns from the rungs below it.
 func (c *Cache) marginal(l *Ladder, e, newcomer *entry, demand []float64) worth {
 	var held uint64
 	topSource := -1
@@ -87,7 +87,7 @@ func (c *Cache) marginal(l *Ladder, e, newcomer *entry, demand []float64) worth 
 	}
 	// One more transrate also crowds out others, so it gains less than the
 	// share of attempts that find CPU.
-	available := math.Pow(c.foundCPU, 2)
+	available := c.foundCPU * c.foundCPU
 	top := float64(max(l.Rungs[len(demand)-1].Kbps, 1))
 	gain := func(rung int) float64 {
 		processing := float64(l.Rungs[rung].Kbps) / top
@@ -101,12 +101,15 @@ func (c *Cache) marginal(l *Ladder, e, newcomer *entry, demand []float64) worth 
 	if e.made {
 		return w
 	}
-	for r := max(topSource, 0); r < own; r++ {
-		if held>>r&1 == 0 {
-			// The lower rung's size counts as Theta says: fully, or not at all.
-			size := float64(max(l.Rungs[r].Kbps, 1)) / float64(max(l.Rungs[own].Kbps, 1))
-			w.indirect += demand[r] * gain(r) * math.Pow(size, 1+c.options.Theta)
+	for r := 0; r < own && topSource < own; r++ {
+		// The lower rung's size counts as Theta says: fully at 0, not at all at -1.
+		size := float64(max(l.Rungs[r].Kbps, 1)) / float64(max(l.Rungs[own].Kbps, 1))
+		profit := demand[r] * gain(r) * math.Pow(size, 1+c.options.Theta)
+		if held>>r&1 != 0 || r < topSource {
+			// Served already, but this source would let what serves it go.
+			profit /= 2
 		}
+		w.indirect += profit
 	}
 	return w
 }

@@ -73,7 +73,8 @@ type Options struct {
 	ReplicaShare float64
 	// HalfLife is how fast popularity fades; 0 adapts it to the traffic.
 	HalfLife time.Duration
-	// NoPosition values all segments of an on-demand title alike.
+	// NoPosition values all segments of an on-demand title alike, whoever is
+	// watching and however far viewers get.
 	NoPosition bool
 	// Seed makes the sampling of victims repeatable.
 	Seed uint64

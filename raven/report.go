@@ -38,7 +38,7 @@ func (c *Cache) Explain(now time.Time, it Item) Explanation {
 		x.Popularity, x.Reach = min(d.visitRate(t)/d.allVisits(), 1), min(d.reach(t, e.segment), 1)
 		if t.ladder.Live {
 			x.Popularity = d.requestShare(t)
-			x.Reach = d.positions.behind[band(t.edge.newest()-e.segment)]
+			x.Reach = d.positions.behind[fine.band(t.edge.newest()-e.segment)]
 		}
 		if x.Quality = float64(d.rungMix(t)[e.rung]); e.segment < 0 {
 			x.Reach = 1
@@ -83,7 +83,7 @@ func (c *Cache) SetThroughput(_ time.Time, radio, players []Throughput) {
 	c.mu.Lock()
 	defer c.mu.Unlock()
 	c.demand.quality.setThroughput(radio, players)
-	c.demand.mixVersion++
+	c.demand.edition++
 }
 
 // Quality returns two distributions over a ladder, in the order of kbps. Radio
@@ -118,7 +118,7 @@ func (c *Cache) Requested(_ time.Time, kbps []int) []float64 {
 
 func (d *demand) freshQuality() *quality {
 	d.quality.refresh(d.lead)
-	d.mixVersion++
+	d.edition++
 	return &d.quality
 }
 

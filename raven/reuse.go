@@ -13,8 +13,6 @@ const (
 	mostUses = 32
 	// useClasses are the objects requested once, twice, three times, and more.
 	useClasses = 4
-	// ghosts is how many objects that are not resident are remembered.
-	ghosts = 1 << 16
 )
 
 func (u *usage) note(clock float64) {
@@ -26,19 +24,19 @@ func (u *usage) note(clock float64) {
 
 // provenRate is a rate that the object's requests have shown beyond chance.
 func (u *usage) provenRate(clock float64) float64 {
-	if u.count < 8 {
+	if u.count < 10 {
 		return 0
 	}
-	gaps := float64(u.count - 1)
-	return (gaps - 2.5*math.Sqrt(gaps)) / (gaps*float64(u.gap) + clock - u.last + 1)
+	gap := float64(u.gap) + 1
+	silence := (clock - u.last) / (3 * gap)
+	return (1 - 3/math.Sqrt(float64(u.count))) / gap / (1 + silence*silence)
 }
 
-// reuse values objects that belong to no known title, by recency and by how
-// often objects with as many requests have come back. If all come back, that
-// is LRU; in a flood of unique URLs, a first request is worth next to nothing.
-type reuse struct {
-	ghosts  []ghost // direct-mapped; made on first use
-	classes [useClasses]struct{ entered, returned, gaps float64 }
+// ghosts remembers the usage of objects that are not resident, in a table of
+// fixed size where a newcomer takes the place of whatever hashes alike.
+type ghosts struct {
+	size  uint64
+	slots []ghost // made on first use
 }
 
 type ghost struct {
@@ -46,28 +44,44 @@ type ghost struct {
 	usage
 }
 
-func useClass(u *usage) int { return min(max(int(u.count), 1), useClasses) - 1 }
-
-func (r *reuse) ghost(key uint64) *usage {
-	if r.ghosts == nil {
-		r.ghosts = make([]ghost, ghosts)
+func (g *ghosts) of(key uint64) *usage {
+	if g.slots == nil {
+		g.slots = make([]ghost, g.size)
 	}
-	g := &r.ghosts[mix(key)%ghosts]
-	if g.key != key {
-		*g = ghost{key: key}
+	slot := &g.slots[mix(key)&(g.size-1)]
+	if slot.key != key {
+		*slot = ghost{key: key}
 	}
-	return &g.usage
+	return &slot.usage
 }
 
-func (r *reuse) recall(key uint64) (usage, bool) {
-	if r.ghosts == nil {
+func (g *ghosts) recall(key uint64) (usage, bool) {
+	if g.slots == nil {
 		return usage{}, false
 	}
-	g := r.ghosts[mix(key)%ghosts]
-	return g.usage, g.key == key && g.count > 0
+	slot := g.slots[mix(key)&(g.size-1)]
+	return slot.usage, slot.key == key && slot.count > 0
 }
 
+// reuse values objects that belong to no known title, by recency and by how
+// often objects with as many requests have come back. If all come back, that
+// is LRU; in a flood of unique URLs, a first request is worth next to nothing.
+type reuse struct {
+	classes [useClasses]struct{ entered, returned, gaps float64 }
+	// lately is the share of new objects that come back, over the last hundred or so.
+	lately float64
+}
+
+func useClass(u *usage) int { return min(max(int(u.count), 1), useClasses) - 1 }
+
 func (r *reuse) note(u *usage, clock float64) {
+	const quick, memory = 1.0 / 128, 1 << 14
+	switch u.count {
+	case 0:
+		r.lately = max(r.lately*(1-quick), 1e-9)
+	case 1:
+		r.lately = min(r.lately+quick, 1)
+	}
 	if u.count > 0 {
 		c := &r.classes[useClass(u)]
 		c.returned++
@@ -75,17 +89,24 @@ func (r *reuse) note(u *usage, clock float64) {
 	}
 	u.note(clock)
 	c := &r.classes[useClass(u)]
-	if c.entered++; c.entered > 1<<14 {
+	if c.entered++; c.entered > memory {
 		c.entered, c.returned, c.gaps = c.entered/2, c.returned/2, c.gaps/2
 	}
 }
 
-func (r *reuse) rate(u *usage, clock float64) float64 {
-	c := r.classes[useClass(u)]
-	returns := min((c.returned+1)/(c.entered+2), 1)
-	gap := (c.gaps + c.entered + 1) / (c.returned + 1)
-	if u.count > 1 {
-		gap = float64(u.gap)
-	}
-	return returns / (gap + clock - u.last + 1)
+func (r *reuse) returns(class int) float64 {
+	c := r.classes[class]
+	return min((c.returned+1)/(c.entered+2), 1)
 }
+
+func (r *reuse) rate(u *usage, clock float64) float64 {
+	class, gap := useClass(u), float64(u.gap)
+	if c := r.classes[class]; class == 0 {
+		gap = (c.gaps + c.entered + 1) / (c.returned + 1)
+	}
+	return r.returns(class) / (gap + clock - u.last + 1)
+}
+
+// doubt discounts a new object at the start of a flood, before the long record
+// that rate relies on has caught up with it.
+func (r *reuse) doubt() float64 { return min(4*r.lately/r.returns(0), 1) }

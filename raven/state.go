@@ -20,7 +20,7 @@ func (d *demand) sharedCounts() [][]float64 {
 	p := &d.popularity
 	counts := [][]float64{
 		p.Exposure[:], p.Visits[:], p.Trust[:],
-		d.positions.Passed[:], d.positions.Ending[:], d.positions.Lags[:], d.quality.trust[:],
+		d.positions.passed[:], d.positions.ending[:], d.positions.lags[:], d.quality.trust[:],
 	}
 	for s := range d.quality.requested {
 		counts = append(counts, d.quality.requested[s][:])
@@ -28,7 +28,7 @@ func (d *demand) sharedCounts() [][]float64 {
 	return counts
 }
 
-const recordSize = 8 + 4*(timescales+1+bands+2*habitRungs)
+const recordSize = 8 + 4*(timescales+2+coarseBands+2*habitRungs)
 
 func appendCounts[F float32 | float64](out []byte, counts ...F) []byte {
 	for _, n := range counts {
@@ -54,7 +54,7 @@ func plausibleCounts(in []byte) bool {
 }
 
 // MarshalBinary returns the demand learned so far, without the resident set
-// and the ladders' descriptions: 244 bytes a ladder, and 6 kB.
+// and the ladders' descriptions: 248 bytes a ladder, and 7 kB.
 func (c *Cache) MarshalBinary() ([]byte, error) {
 	c.mu.Lock()
 	defer c.mu.Unlock()
@@ -67,7 +67,7 @@ func (c *Cache) MarshalBinary() ([]byte, error) {
 	for _, t := range d.titles.all {
 		t.fadeTo(d.age)
 		out = binary.LittleEndian.AppendUint64(out, t.ID)
-		out = appendCounts(appendCounts(out, t.Visits[:]...), t.Requests)
+		out = appendCounts(appendCounts(out, t.Visits[:]...), t.Requests, t.Known)
 		for _, counts := range t.habits() {
 			out = appendCounts(out, counts...)
 		}
@@ -97,9 +97,9 @@ func (c *Cache) UnmarshalBinary(data []byte) error {
 	for len(in) > 0 {
 		t := d.title(binary.LittleEndian.Uint64(in))
 		t.age, t.habitsFading = d.age, 1
-		var requests [1]float64
-		in = readCounts(readCounts(in[8:], t.Visits[:]), requests[:])
-		t.Requests = requests[0]
+		var rest [2]float64
+		in = readCounts(readCounts(in[8:], t.Visits[:]), rest[:])
+		t.Requests, t.Known = rest[0], rest[1]
 		for _, counts := range t.habits() {
 			in = readCounts(in, counts)
 		}
@@ -109,7 +109,6 @@ func (c *Cache) UnmarshalBinary(data []byte) error {
 	}
 	d.freshQuality()
 	d.positions.refresh(1)
-	d.epoch++
 	return nil
 }
 

@@ -20,10 +20,11 @@ const (
 type history struct {
 	ID       uint64
 	Visits   fading
+	Known    float64 // age since its first request
 	Requests float64 // at shareScale
 
 	// Habits, at slowScale: where the title departs from the others.
-	Passed            [bands]float32
+	Passed            [coarseBands]float32
 	Chosen, Predicted [habitRungs]float32 // visits to each rung
 }
 
@@ -46,9 +47,9 @@ type title struct {
 	boost, boostAt float64
 
 	// Estimates, and when they were made.
-	rate                  float64
-	mix                   []float32
-	rateEpoch, mixVersion int64
+	rate                    float64
+	mix                     []float32
+	rateEdition, mixEdition int64
 }
 
 func (t *title) segmentSeconds() float64 {
@@ -67,6 +68,9 @@ func (t *title) fadeTo(age float64) {
 		return
 	}
 	factors := t.Visits.fade(age - t.age)
+	if t.Visits[timescales-1] > 0 {
+		t.Known += age - t.age
+	}
 	t.age = age
 	t.Requests *= factors[shareScale]
 	if t.habitsFading *= factors[slowScale]; t.habitsFading > 0.98 {
@@ -121,7 +125,7 @@ func (d *demand) describe(l *Ladder) *title {
 	if t.ladder = l; old == l {
 		return t
 	}
-	t.rateEpoch = 0
+	t.rateEdition = 0
 	d.provide(t)
 	if old != nil && slices.Equal(old.Rungs, l.Rungs) {
 		return t
@@ -130,7 +134,7 @@ func (d *demand) describe(l *Ladder) *title {
 	for r := range kbps {
 		kbps[r] = l.Rungs[r].Kbps
 	}
-	t.bins, t.mix, t.mixVersion = binRungs(kbps), make([]float32, len(kbps)), 0
+	t.bins, t.mix, t.mixEdition = binRungs(kbps), make([]float32, len(kbps)), 0
 	if old != nil {
 		t.Chosen, t.Predicted = [habitRungs]float32{}, [habitRungs]float32{}
 	}

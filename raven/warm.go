@@ -39,13 +39,13 @@ func (c *Cache) PlanWarm(now time.Time, titles []WarmTitle, budgetBytes int64) [
 		picks = append(picks, t.next)
 		budgetBytes -= t.size
 		t.next.Segment++
-		t.score = t.opening * reach[band(t.next.Segment)]
+		t.score = t.opening * reach[fine.band(t.next.Segment)]
 		heap.Fix(&tracks, 0)
 	}
 	return picks
 }
 
-func (c *Cache) warmTracks(now time.Time, titles []WarmTitle) (tracks warmTracks, reach [bands]float64) {
+func (c *Cache) warmTracks(now time.Time, titles []WarmTitle) (tracks warmTracks, reach [fineBands]float64) {
 	c.mu.Lock()
 	defer c.mu.Unlock()
 	d := &c.demand

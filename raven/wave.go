@@ -61,8 +61,11 @@ func (w *wave) add(f *waveFade, slot int32, segment int64, rung int, weight floa
 // a segment, in requests per request. Audience counts for less the further
 // away it is: it may leave or change rung, and the room is taken for longer.
 func (d *demand) approaching(t *title, segment int64, mix []float32, demand []float64) {
+	// The weight is below 1 since popularity has counted part of this audience.
+	// Nearness, in segments, keeps the very next one from counting without bound.
+	const waveWeight, nearness = 0.7, 2
 	slot := d.slot(t, 0)
-	perSlot := 0.7 / (d.requestRate * t.segmentSeconds())
+	perSlot := waveWeight / (d.requestRate * t.segmentSeconds())
 	var switched float64
 	for i := range t.wave {
 		b := &t.wave[i]
@@ -79,9 +82,9 @@ func (d *demand) approaching(t *title, segment int64, mix []float32, demand []fl
 		if t.ladder.Live {
 			audience /= 1 + distance/30
 		} else {
-			audience *= min(d.positions.reach[band(segment)]/d.positions.reach[band(segment-int64(ahead))], 1)
+			audience *= min(d.positions.reach[fine.band(segment)]/d.positions.reach[fine.band(segment-int64(ahead))], 1)
 		}
-		rate := perSlot * audience / (distance + 2)
+		rate := perSlot * audience / (distance + nearness)
 		stays := 1 / (1 + d.pace.switchRate*float64(ahead))
 		demand[b.rung] += rate * stays
 		switched += rate * (1 - stays)

@@ -1,6 +1,7 @@
 package sim
 
 import (
+	"cmp"
 	"context"
 	"time"
 
@@ -57,7 +58,7 @@ func newCluster(nodes int, o Options) *cluster {
 	return c
 }
 
-func replay(ctx context.Context, t *trace, o Options, digestEvery time.Duration) (Result, error) {
+func replay(ctx context.Context, t *trace, o Options) (Result, error) {
 	c := newCluster(len(t.nodes), o)
 	total := int64(len(t.requests))
 	result := Result{Policy: o.Cache.Policy, Nodes: len(c.nodes), CacheBytes: o.Cache.Capacity, CPUBudget: o.CPUBudget, Requests: total}
@@ -77,7 +78,7 @@ func replay(ctx context.Context, t *trace, o Options, digestEvery time.Duration)
 		r := &t.requests[i]
 		c.at, c.now = r.at, time.Unix(0, int64(r.at))
 		if r.at >= digestDue {
-			digestDue = r.at + digestEvery
+			digestDue = r.at + cmp.Or(o.DigestInterval, digestInterval)
 			if err := c.exchangeDigests(); err != nil {
 				return Result{}, err
 			}

@@ -7,6 +7,7 @@ import (
 	"fmt"
 	"io"
 	"math"
+	"time"
 
 	"ravencache/raven"
 )
@@ -20,6 +21,9 @@ type Options struct {
 	CPUBudget float64
 	// NoRadio withholds the trace's radio throughput from the policy.
 	NoRadio bool
+	// DigestInterval is how often, in the trace's time, nodes tell each other
+	// what their viewers asked for; 0 means every second.
+	DigestInterval time.Duration
 	// Popularity, if set, holds the provider's weights by title.
 	Popularity map[string]float64
 	// Progress, if set, is told now and then how many requests have been
@@ -40,5 +44,5 @@ func Run(ctx context.Context, trace io.Reader, o Options) (Result, error) {
 	if err != nil {
 		return Result{}, err
 	}
-	return replay(ctx, t, o, digestInterval)
+	return replay(ctx, t, o)
 }
