@@ -97,14 +97,18 @@ func editionOf(m *Manifest) edition {
 	return e
 }
 
+// stampedOnRequest is how near the present a publishTime lies that a packager
+// wrote as it answered. Such a time says nothing of the content.
+const stampedOnRequest = time.Minute
+
 // replaces tells whether URLs of the old edition now hold other bytes.
-func (e edition) replaces(old edition) bool {
+func (e edition) replaces(old edition, now time.Time) bool {
 	switch {
 	case e.live:
 		return !e.broadcast.Equal(old.broadcast)
 	case old.live:
 		return false
-	case !e.published.Equal(old.published):
+	case !e.published.Equal(old.published) && now.Sub(e.published).Abs() > stampedOnRequest:
 		return true
 	}
 	names, known := map[digest]bool{}, map[rendition]bool{}

@@ -60,7 +60,7 @@ func (x *Index) update(t *title, next version, since, now time.Time) {
 	t.retired = nil
 	switch {
 	case t.manifest == nil:
-	case next.edition.replaces(t.edition):
+	case next.edition.replaces(t.edition, now):
 		since = later(since, x.changedAt(t, next, now))
 	case t.manifest.Live && next.manifest.Live:
 		t.retired = carryOver(old, next.views, now)
