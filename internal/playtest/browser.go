@@ -124,5 +124,8 @@ func servePage(t testing.TB, bundle string) *httptest.Server {
 	mux := http.NewServeMux()
 	mux.HandleFunc("GET /{$}", func(w http.ResponseWriter, _ *http.Request) { _, _ = w.Write(playerPage) })
 	mux.HandleFunc("GET /player.js", func(w http.ResponseWriter, r *http.Request) { http.ServeFile(w, r, script) })
+	mux.HandleFunc("GET /time", func(w http.ResponseWriter, _ *http.Request) {
+		fmt.Fprint(w, time.Now().UTC().Format("2006-01-02T15:04:05.000Z"))
+	})
 	return httptest.NewServer(mux)
 }
