@@ -88,7 +88,10 @@ func (d *demand) count(t *title, segment int64, rung int, weight float64) {
 	if t.ladder != nil && t.ladder.Live {
 		visits = weight / liveVisit
 		t.edge.note(segment)
-		d.positions.lags[fine.band(t.edge.newest()-segment)] += weight
+		// A lag off the scale comes from a wild request, not from a viewer.
+		if b := fine.band(t.edge.newest() - segment); b < fine.last() {
+			d.positions.lags[b] += weight
+		}
 	} else {
 		visits = d.countPosition(t, segment, weight)
 	}

@@ -35,7 +35,7 @@ func (c *Cache) Explain(now time.Time, it Item) Explanation {
 	w := c.worth(&e, nil)
 	x := Explanation{Resident: held != 0, DirectProfit: w.direct, IndirectProfit: w.indirect, Score: c.score(&e, nil)}
 	if t := c.titleOf(&e); t != nil {
-		x.Popularity, x.Reach = min(d.visitRate(t)/d.allVisits(), 1), min(d.reach(t, e.segment), 1)
+		x.Popularity, x.Reach = min(d.visitRate(t)/d.allVisits(), 1), min(d.reach(t, e.segment)/d.reach(t, 0), 1)
 		if t.ladder.Live {
 			x.Popularity = d.requestShare(t)
 			x.Reach = d.positions.behind[fine.band(t.edge.newest()-e.segment)]

@@ -100,11 +100,17 @@ func (r *reuse) returns(class int) float64 {
 }
 
 func (r *reuse) rate(u *usage, clock float64) float64 {
-	class, gap := useClass(u), float64(u.gap)
-	if c := r.classes[class]; class == 0 {
-		gap = (c.gaps + c.entered + 1) / (c.returned + 1)
+	class, age := useClass(u), clock-u.last
+	c := r.classes[class]
+	usual := (c.gaps + c.entered + 1) / (c.returned + 1)
+	gap := usual
+	if class > 0 {
+		gap = (usual + float64(u.count-1)*float64(u.gap)) / float64(u.count)
 	}
-	return r.returns(class) / (gap + clock - u.last + 1)
+	// The longer it is overdue, the likelier it is one that never comes back.
+	returns, overdue := min(r.returns(class), 0.99), age/(2*max(gap, usual))
+	waiting := returns / (1 + overdue*overdue)
+	return waiting / (waiting + 1 - returns) / (gap + age + 1)
 }
 
 // doubt discounts a new object at the start of a flood, before the long record

@@ -119,7 +119,7 @@ func (c *csvTrace) millis(column int, least, most int64) time.Duration {
 // ladder leaves Segments unknown: the last one that a trace asks for would
 // tell the policy about the future.
 func (c *csvTrace) ladder() *raven.Ladder {
-	title, duration, live := c.name(colTitle), c.millis(colDuration, 1, maxDuration.Milliseconds()), c.rows.Bool(colLive)
+	title, duration, live := c.name(colTitle), c.millis(colDuration, 1, maxDuration.Milliseconds()), c.live()
 	l := c.ladders[csvTitle{title, live}]
 	if l == nil {
 		l = &raven.Ladder{
@@ -142,3 +142,6 @@ func (c *csvTrace) rung() uint8 {
 	}
 	return uint8(i)
 }
+
+// live insists on a value, so that a row cut short does not pass as whole.
+func (c *csvTrace) live() bool { return c.name(colLive) != "" && c.rows.Bool(colLive) }

@@ -1,0 +1,144 @@
+package main
+
+import (
+	"bytes"
+	"context"
+	"encoding/json"
+	"fmt"
+	"os"
+	"os/exec"
+	"path/filepath"
+	"strconv"
+	"strings"
+	"time"
+
+	"ravencache/raven"
+	"ravencache/sim"
+)
+
+// bench makes traces and replays them, each once. Its first error sticks.
+type bench struct {
+	tools, dir string
+	visits     int // in each variation
+	traces     map[string]*trace
+	results    map[replay]sim.Result
+	misses     []error
+	err        error
+}
+
+func newBench(tools, dir string, visits int) *bench {
+	return &bench{tools: tools, dir: dir, visits: visits, traces: map[string]*trace{}, results: map[replay]sim.Result{}}
+}
+
+// trace is a file from mktrace, with what the yardstick's caches achieve on it.
+type trace struct {
+	path                     string
+	Capacity                 int64
+	Isolated, Pooled, Belady struct {
+		OriginByteRatio float64 `json:"origin_byte_ratio"`
+	}
+}
+
+// setup is how a replay departs from the defaults.
+type setup struct {
+	policy                          raven.Policy
+	cores                           float64
+	noRadio, noPosition, noReplicas bool
+	digestInterval                  time.Duration
+}
+
+type replay struct {
+	trace string // mktrace's arguments
+	setup
+}
+
+func (b *bench) trace(ctx context.Context, args string) *trace {
+	t := b.traces[args]
+	if t == nil {
+		t = &trace{path: filepath.Join(b.dir, strings.ReplaceAll(args, " ", "")+".csv")}
+		if b.traces[args] = t; b.err == nil {
+			b.err = b.generate(ctx, t, args)
+		}
+	}
+	return t
+}
+
+func (b *bench) tool(ctx context.Context, name string, args ...string) (stdout, stderr []byte, err error) {
+	var messages bytes.Buffer
+	cmd := exec.CommandContext(ctx, filepath.Join(b.tools, name), args...)
+	cmd.Stderr = &messages
+	if stdout, err = cmd.Output(); err != nil {
+		return nil, nil, fmt.Errorf("%s: %w %s", name, err, &messages)
+	}
+	return stdout, messages.Bytes(), nil
+}
+
+func (b *bench) generate(ctx context.Context, t *trace, args string) error {
+	if kept, err := os.ReadFile(t.path + ".json"); err == nil {
+		return json.Unmarshal(kept, t)
+	}
+	rows, messages, err := b.tool(ctx, "mktrace", strings.Fields(args)...)
+	if err != nil {
+		return err
+	}
+	size := string(bytes.TrimSpace(messages))
+	if t.Capacity, err = strconv.ParseInt(size, 10, 64); err != nil {
+		return fmt.Errorf("mktrace's cache size: %w", err)
+	}
+	if err := os.WriteFile(t.path, rows, 0o600); err != nil {
+		return err
+	}
+	references, _, err := b.tool(ctx, "yardstick", t.path, size)
+	if err != nil {
+		return err
+	}
+	if err := json.Unmarshal(references, t); err != nil {
+		return err
+	}
+	kept, err := json.Marshal(t)
+	if err != nil {
+		return err
+	}
+	return os.WriteFile(t.path+".json", kept, 0o600)
+}
+
+func (b *bench) result(ctx context.Context, args string, s setup) sim.Result {
+	t, key := b.trace(ctx, args), replay{args, s}
+	if _, done := b.results[key]; !done && b.err == nil {
+		b.results[key], b.err = t.replay(ctx, s)
+		fmt.Fprintf(os.Stderr, "%s %+v: %.4f\n", args, s, b.results[key].OriginByteRatio/t.Pooled.OriginByteRatio)
+	}
+	return b.results[key]
+}
+
+// multiple returns origin bytes as a multiple of the pooled LRU's.
+func (b *bench) multiple(ctx context.Context, args string, s setup) float64 {
+	return b.result(ctx, args, s).OriginByteRatio / b.trace(ctx, args).Pooled.OriginByteRatio
+}
+
+// within formats a multiple, and records it as a miss if it is out of range.
+func (b *bench) within(ctx context.Context, args string, s setup, least, most float64) string {
+	m := b.multiple(ctx, args, s)
+	if m >= least && m <= most {
+		return figure(m)
+	}
+	b.misses = append(b.misses, fmt.Errorf("%s %+v: %.3f is not from %.2f to %.2f", args, s, m, least, most))
+	return figure(m) + " (missed)"
+}
+
+func (t *trace) replay(ctx context.Context, s setup) (sim.Result, error) {
+	o := sim.Options{Cache: raven.DefaultOptions(), CPUBudget: s.cores, NoRadio: s.noRadio, DigestInterval: s.digestInterval}
+	o.Cache.Capacity, o.Cache.NoPosition = t.Capacity, s.noPosition
+	if s.policy != "" {
+		o.Cache.Policy = s.policy
+	}
+	if s.noReplicas {
+		o.Cache.ReplicaShare = 0
+	}
+	f, err := os.Open(t.path)
+	if err != nil {
+		return sim.Result{}, err
+	}
+	defer func() { _ = f.Close() }()
+	return sim.Run(ctx, f, o)
+}
