@@ -3,6 +3,7 @@ package sim
 import (
 	"cmp"
 	"context"
+	"math"
 	"time"
 
 	"ravencache/raven"
@@ -44,6 +45,9 @@ type cluster struct {
 func newCluster(nodes int, o Options) *cluster {
 	c := &cluster{options: o, catalog: catalog{}}
 	c.cost = func(from, to int) float64 {
+		if from >= len(c.ladder.Rungs) {
+			return math.Inf(1) // held from when the ladder was longer
+		}
 		return transrateCores(c.ladder.Rungs[from].Height, c.ladder.Rungs[to].Height)
 	}
 	for i := range nodes {

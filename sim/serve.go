@@ -73,7 +73,7 @@ func (c *cluster) serve(r *request) served {
 			s.delay, s.peerBytes = originDelay, 0
 		}
 	}
-	if viewer != home && c.nodes[viewer].cache.WantsReplica(c.now, asked) {
+	if viewer != home && !c.belowTheTop(it) && c.nodes[viewer].cache.WantsReplica(c.now, asked) {
 		it.Replica = true
 		c.offer(viewer, it)
 	}
@@ -83,6 +83,13 @@ func (c *cluster) serve(r *request) served {
 func (c *cluster) transratable(it raven.Item) bool {
 	return c.ladder != nil && c.ladder.Transratable && it.Segment >= 0
 }
+
+// belowTheTop reports a rung that the policy Highest does not keep.
+func (c *cluster) belowTheTop(it raven.Item) bool {
+	return c.options.Cache.Policy == raven.Highest && c.transratable(it) && int(it.Rung) < c.topRung()
+}
+
+func (c *cluster) topRung() int { return min(len(c.ladder.Rungs), maxRungs) - 1 }
 
 // route decides at the router, over the viewer's node, itself and other holders.
 func (c *cluster) route(viewer, router int, holdings []holding, it raven.Item) raven.Decision {
@@ -119,7 +126,7 @@ func (c *cluster) route(viewer, router int, holdings []holding, it raven.Item) r
 func (c *cluster) transrate(node, source int, it raven.Item) raven.Item {
 	c.nodes[node].cpu.hold(c.at+c.ladder.SegmentDuration, c.cost(source, int(it.Rung)))
 	it.Made = true
-	if c.options.Cache.Policy != raven.Highest {
+	if !c.belowTheTop(it) {
 		c.offer(node, it)
 	}
 	return it
@@ -127,18 +134,17 @@ func (c *cluster) transrate(node, source int, it raven.Item) raven.Item {
 
 // fetch gets an item from the origin, and returns the bytes that it took.
 func (c *cluster) fetch(home int, it raven.Item) (int64, raven.Item) {
-	if c.options.Cache.Policy == raven.Highest && c.transratable(it) {
-		if top := min(len(c.ladder.Rungs), maxRungs) - 1; int(it.Rung) < top {
-			if c.nodes[home].cpu.free(c.at) < c.cost(top, int(it.Rung)) {
-				return it.Size, it
-			}
-			source := c.atRung(it, top)
-			c.offer(home, source)
-			return source.Size, c.transrate(home, top, it)
-		}
+	if !c.belowTheTop(it) {
+		c.offer(home, it)
+		return it.Size, it
 	}
-	c.offer(home, it)
-	return it.Size, it
+	top := c.topRung()
+	if c.nodes[home].cpu.free(c.at) < c.cost(top, int(it.Rung)) {
+		return it.Size, it
+	}
+	source := c.atRung(it, top)
+	c.offer(home, source)
+	return source.Size, c.transrate(home, top, it)
 }
 
 // atRung returns the same segment on another rung, sized by its bit rate.

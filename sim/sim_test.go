@@ -179,6 +179,13 @@ func TestAccessLog(t *testing.T) {
 	}
 }
 
+func TestLadderThatLosesARung(t *testing.T) {
+	log := logged(1, 200, 2500, "b1", 1) + strings.Replace(logged(2, 200, 400, "b0", 0), ",2500@720", "", 1)
+	if r := run(t, []byte(log), options(raven.Raven, 1e6, 8)); r.Routes.Origin != 2 {
+		t.Errorf("%+v", r)
+	}
+}
+
 func TestBadInputIsReportedWithItsLine(t *testing.T) {
 	good := logged(1, 200, 1, "a", 1)
 	for trace, want := range map[string]string{

@@ -7,6 +7,9 @@ import (
 	"math"
 	"math/rand/v2"
 	"slices"
+	"testing"
+
+	"ravencache/raven"
 )
 
 const header = "time_ms,node,viewer,title,segment,kbps,height,bytes,duration_ms,live,ue_kbps\n"
@@ -83,4 +86,18 @@ func (w workload) csv() []byte {
 		out.WriteString(r.text)
 	}
 	return out.Bytes()
+}
+
+// BenchmarkRun reads and replays about 600,000 requests.
+func BenchmarkRun(b *testing.B) {
+	trace := workload{seed: 1, visits: 20_000, titles: 2000, viewers: 200}.csv()
+	var requests int64
+	for b.Loop() {
+		r, err := Run(b.Context(), bytes.NewReader(trace), options(raven.Raven, 4e9, 8))
+		if err != nil {
+			b.Fatal(err)
+		}
+		requests += r.Requests
+	}
+	b.ReportMetric(b.Elapsed().Seconds()/float64(requests)*1e6, "s/million")
 }
