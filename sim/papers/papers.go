@@ -62,11 +62,11 @@ func Run(ctx context.Context, name string, o Options) error {
 	if err != nil {
 		return err
 	}
-	firstSeed, solverSeconds, solverGap := 1, 10.0, 1.0
+	firstSeed, solverSeconds, solverGap := 1, 2.0, 1.0
 	known := append(paper.Params(), params.Int("seed", &firstSeed, 0, math.MaxInt32, "the first seed"))
 	if paper.Plan().WantsSolver {
 		known = append(known,
-			params.Float("solver_seconds", &solverSeconds, 0.1, 86400, "CPU time for one CBC run"),
+			params.Float("solver_seconds", &solverSeconds, 0.1, 86400, "CPU time for one of CBC's searches"),
 			params.Float("solver_gap_percent", &solverGap, 0, 50, "distance from CBC's bound at which it may stop"))
 	}
 	if err := params.Apply(known, o.Overrides); err != nil {

@@ -38,7 +38,7 @@ func (o outcome) report(dir string) string {
 	case o.noSolver != nil:
 		fmt.Fprintf(&b, "\nThe optimum is missing: %v.\n", o.noSolver)
 	case o.plan.WantsSolver:
-		b.WriteString("\nWidest gap between a solution and CBC's bound:")
+		b.WriteString("\nWidest gap between a solution and CBC's bound (solver_seconds and solver_gap_percent set CBC's limits):")
 		for _, t := range o.results {
 			if slices.Contains(t.Metrics, study.Gap) {
 				fmt.Fprintf(&b, "\n  %s: %.2f%%", t.ID, widestGap(t))
@@ -51,10 +51,9 @@ func (o outcome) report(dir string) string {
 }
 
 func widestGap(t study.Table) (widest float64) {
+	optimum := t.Schemes[slices.IndexFunc(t.Schemes, func(s string) bool { return strings.HasPrefix(s, study.Optimal) })]
 	for _, x := range t.Xs {
-		for _, gap := range t.At(study.Optimal, x, study.Gap) {
-			widest = max(widest, gap)
-		}
+		widest = max(widest, slices.Max(t.At(optimum, x, study.Gap)))
 	}
 	return widest
 }

@@ -7,6 +7,7 @@ import (
 	"math"
 	"slices"
 	"strconv"
+	"strings"
 
 	"gonum.org/v1/plot"
 	"gonum.org/v1/plot/font"
@@ -72,7 +73,7 @@ func layOutLegend(schemes []string, width vg.Length) []vg.Point {
 	var entries []vg.Point
 	at := vg.Point{X: margin}
 	for _, s := range schemes {
-		w := label(9).Width(s) + 38
+		w := label(9).Width(s)*1.2 + 32 // a viewer may substitute a wider font
 		if at.X > margin && at.X+w > width {
 			at = vg.Point{X: margin, Y: at.Y + lineHeight}
 		}
@@ -136,7 +137,7 @@ func panel(t study.Table, m study.Metric) (*plot.Plot, error) {
 	}
 	if column.Log && p.Y.Min > 0 && p.Y.Min <= p.Y.Max {
 		p.Y.Min, p.Y.Max = math.Pow(10, math.Floor(math.Log10(p.Y.Min))), math.Pow(10, math.Floor(math.Log10(p.Y.Max))+1)
-		p.Y.Scale, p.Y.Tick.Marker = plot.LogScale{}, plot.LogTicks{Prec: -1}
+		p.Y.Scale, p.Y.Tick.Marker = plot.LogScale{}, plot.LogTicks{Prec: 1}
 	}
 	return p, nil
 }
@@ -179,10 +180,10 @@ func style(schemes []string, i int) (draw.LineStyle, draw.GlyphStyle) {
 	}
 	rgb, shape := colours[i%len(colours)], shapes[i%len(shapes)]
 	line := draw.LineStyle{Width: 1.1}
-	switch schemes[i] {
-	case study.Product:
+	switch {
+	case schemes[i] == study.Product:
 		rgb, shape, line.Width = 0xd55e00, draw.CircleGlyph{}, 1.8
-	case study.Optimal:
+	case strings.HasPrefix(schemes[i], study.Optimal):
 		rgb, shape, line.Dashes = 0, draw.CrossGlyph{}, []vg.Length{4, 2}
 	}
 	line.Color = color.RGBA{R: uint8(rgb >> 16), G: uint8(rgb >> 8), B: uint8(rgb), A: 255}

@@ -79,6 +79,13 @@ func (p *Paper) run(ctx context.Context, t study.Trial) ([]study.Row, error) {
 	)
 }
 
+const (
+	rungMix = "The paper does not say which rungs its clients asked for; ours use all five. " +
+		"If all ask for 1080p (lowest_rung=4) and the baseline uses its peers, the gain is of the paper's size."
+	runLength = "The saving depends on the length of the run, which the paper does not give: " +
+		"each first request fetches the top rung. In a short run (views=150) there is none."
+)
+
 func claims(r study.Results) []study.Claim {
 	at := func(scheme string, m study.Metric) study.Values { return r.Table("fig6").At(scheme, 20, m) }
 	moreHits := func(than string) study.Values {
@@ -86,12 +93,15 @@ func claims(r study.Results) []study.Claim {
 	}
 	less := func(than string, m study.Metric) study.Values { return at(assistedName, m).PercentBelow(at(than, m)) }
 	return []study.Claim{
-		study.Effect("5-8% more hits than store-and-forward", 5, 8, moreHits(aloneName), study.PointsMore).Unless(""),
-		study.Effect("The same, if the baseline may use its peers", 5, 8, moreHits(sharingName), study.PointsMore).Unless(""),
-		study.Effect("33-38% less load time", 33, 38, less(aloneName, study.LoadTime), study.PercentLess).Unless(""),
-		study.Effect("The same, if encoding took no time", 33, 38, less(aloneName, study.NetworkLoadTime), study.PercentLess).Unless(""),
-		study.Effect("48% less origin traffic (its results section)", 48, 48, less(aloneName, study.OriginGB), study.PercentLess).Unless(""),
-		study.Effect("22% less origin traffic (its conclusion)", 22, 22, less(aloneName, study.OriginGB), study.PercentLess).Unless(""),
-		study.Effect("Either saving, if the baseline may use its peers", 22, 48, less(sharingName, study.OriginGB), study.PercentLess).Unless(""),
+		study.Effect("5-8% more hits than store-and-forward", 5, 8, moreHits(aloneName), study.PointsMore).Unless(rungMix),
+		study.Effect("The same, if the baseline may use its peers", 5, 8, moreHits(sharingName), study.PointsMore).
+			Unless("As above."),
+		study.Effect("33-38% less load time", 33, 38, less(aloneName, study.LoadTime), study.PercentLess).
+			Unless("By the paper's Table II, encoding a segment takes far longer than its 20 ms to the origin. The claim holds when nothing is encoded (lowest_rung=4)."),
+		study.Effect("The same, if encoding took no time", 33, 38, less(aloneName, study.NetworkLoadTime), study.PercentLess),
+		study.Effect("48% less origin traffic (its results section)", 48, 48, less(aloneName, study.OriginGB), study.PercentLess).Unless(runLength),
+		study.Effect("22% less origin traffic (its conclusion)", 22, 22, less(aloneName, study.OriginGB), study.PercentLess).
+			Unless("As above."),
+		study.Effect("Either saving, if the baseline may use its peers", 22, 48, less(sharingName, study.OriginGB), study.PercentLess),
 	}
 }

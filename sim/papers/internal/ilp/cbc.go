@@ -9,6 +9,7 @@ import (
 	"os"
 	"os/exec"
 	"path/filepath"
+	"slices"
 	"strconv"
 	"strings"
 	"time"
@@ -17,6 +18,9 @@ import (
 // ErrNoSolver says what is missing and how to get it.
 var ErrNoSolver = errors.New("the CBC solver (cbc) is not on PATH; " +
 	"install it with `apt install coinor-cbc` or `brew install cbc`")
+
+// simplexAllowance multiplies the time limit of a program without integers, which yields nothing if it is cut short.
+const simplexAllowance = 30
 
 // Solver runs CBC. The zero value is not usable: call Find.
 type Solver struct {
@@ -65,12 +69,16 @@ func (s *Solver) Solve(ctx context.Context, p *Program, keep string) (Solution, 
 		}
 	}
 
+	limit := s.limit
+	if !slices.ContainsFunc(p.vars, func(v variable) bool { return v.integer }) {
+		limit *= simplexAllowance
+	}
 	// CBC checks its own limit only between steps, and in CPU time; this one catches a hang.
-	patience := 20*s.limit + time.Minute
+	patience := 20*limit + time.Minute
 	ctx, cancel := context.WithTimeoutCause(ctx, patience, fmt.Errorf("no answer within %v", patience))
 	defer cancel()
 	cmd := exec.CommandContext(ctx, s.path, "model.lp",
-		"-seconds", number(s.limit.Seconds()), "-ratioGap", number(s.tolerance), "-solve", "-solution", "model.sol")
+		"-seconds", number(limit.Seconds()), "-ratioGap", number(s.tolerance), "-solve", "-solution", "model.sol")
 	cmd.Dir, cmd.WaitDelay = dir, time.Second
 	log, err := cmd.CombinedOutput()
 	if ctx.Err() != nil {

@@ -13,6 +13,7 @@ import (
 
 const (
 	onlineName   = "Online JCCP"
+	offlineName  = study.Optimal + " schedule, LRU caches"
 	coCacheName  = "CoCache"
 	cacheProName = "CachePro"
 )
@@ -104,7 +105,7 @@ func (p *Paper) compare(vary func(*scenario, float64)) study.RunFunc {
 			return rows, err
 		}
 		best, err := w.offline(ctx, t, p.instants)
-		return append(rows, study.Row{Scheme: study.Optimal, Sample: best}), err
+		return append(rows, study.Row{Scheme: offlineName, Sample: best}), err
 	}
 }
 
@@ -132,20 +133,20 @@ func (p *Paper) claims(r study.Results) []study.Claim {
 		return func(x float64) study.Values { return fig3.At(onlineName, x, hit).Minus(fig3.At(baseline, x, hit)) }
 	}
 	behind := func(t study.Table, x float64) study.Values {
-		return t.At(study.Optimal, x, hit).Minus(t.At(onlineName, x, hit))
+		return t.At(offlineName, x, hit).Minus(t.At(onlineName, x, hit))
 	}
 	last := func(xs []float64) float64 { return xs[len(xs)-1] }
 	scarce, calm, busy := capacityName(p.fig5Capacities[0]), p.rates[0], last(p.rates)
 	sizes := p.fig6CachePercents
 	return []study.Claim{
-		study.AheadThroughout("More hits than CachePro at every cache size", p.cachePercents, lead(cacheProName), study.PointsMore, "at %g%%").Unless(""),
-		study.AheadThroughout("More hits than CoCache at every cache size", p.cachePercents, lead(coCacheName), study.PointsMore, "at %g%%").Unless(""),
-		study.Close("Slightly below the offline optimum with moderate resources", behind(fig3, p.base.cachePercent), study.PointsLess).Unless(""),
-		study.Ahead("That gap closes as processing capacity grows", behind(fig4, p.base.mbps).Minus(behind(fig4, last(p.capacities))), study.PointsLess).Unless(""),
-		study.Ahead("With little CPU, hits fall as requests come faster", fig5.At(scarce, calm, hit).Minus(fig5.At(scarce, busy, hit)), study.PointsLess).Unless(""),
+		study.AheadThroughout("More hits than CachePro at every cache size", p.cachePercents, lead(cacheProName), study.PointsMore, "at %g%%"),
+		study.AheadThroughout("More hits than CoCache at every cache size", p.cachePercents, lead(coCacheName), study.PointsMore, "at %g%%"),
+		study.Close("Slightly below the offline optimum with moderate resources", behind(fig3, p.base.cachePercent), study.PointsLess),
+		study.Ahead("That gap is smaller with much processing capacity", behind(fig4, p.base.mbps).Minus(behind(fig4, last(p.capacities))), study.PointsLess),
+		study.Ahead("With little CPU, hits fall as requests come faster", fig5.At(scarce, calm, hit).Minus(fig5.At(scarce, busy, hit)), study.PointsLess),
 		study.Ahead("CPU use rises with the request rate",
-			fig6.At(rateName(busy), p.base.cachePercent, study.CPUUse).Minus(fig6.At(rateName(calm), p.base.cachePercent, study.CPUUse)), study.PointsMore).Unless(""),
+			fig6.At(rateName(busy), p.base.cachePercent, study.CPUUse).Minus(fig6.At(rateName(calm), p.base.cachePercent, study.CPUUse)), study.PointsMore),
 		study.Extreme("CPU use peaks at a moderate cache size", fig6, rateName(p.base.rate), study.CPUUse, 1,
-			func(x float64) bool { return x > sizes[0] && x < last(sizes) }, study.Percent, "at a %g%% cache").Unless(""),
+			func(x float64) bool { return x > sizes[0] && x < last(sizes) }, study.Percent, "at a %g%% cache"),
 	}
 }

@@ -18,7 +18,7 @@ const (
 	coCacheName  = "CoCache"
 	cacheProName = "CachePro"
 	highestName  = "Highest only"
-	pooledName   = "Optimal by pooling"
+	pooledName   = "By pooling"
 	starvedName  = "Below 0.4 Mbit/s"
 )
 

@@ -3,6 +3,7 @@ package ravenpaper
 import (
 	"cmp"
 	"context"
+	"errors"
 	"slices"
 
 	"ravencache/sim/papers/internal/edge"
@@ -82,6 +83,9 @@ func (p problem) solvePooled(ctx context.Context, solver *ilp.Solver, lpFile str
 	solution, err := solver.Solve(ctx, &prog, lpFile)
 	if err != nil {
 		return nil, err
+	}
+	if solution.Gain < solution.Bound {
+		return nil, errors.New("CBC ran out of time before it had a solution; raise solver_seconds")
 	}
 
 	kept := make(edge.Holdings, p.Videos())

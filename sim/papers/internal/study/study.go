@@ -17,7 +17,7 @@ import (
 // Names of the schemes that several papers share.
 const (
 	Product = "ravencache" // the product's default policy
-	Optimal = "Optimal"
+	Optimal = "Optimal"    // or the start of a longer name
 )
 
 // Paper is one paper's experiment, with its settings.

@@ -137,13 +137,13 @@ func (p *Paper) claims(r study.Results) []study.Claim {
 		}
 	}
 	return []study.Claim{
-		study.Extreme("Proactive: hits peak at θ = -1", byTheta, proactiveName, hit, 1, is(-1), study.Percent, "at θ = %g").Unless(""),
-		study.Extreme("Proactive: cost is least at θ = 0", byTheta, proactiveName, cost, -1, is(0), study.Plain, "at θ = %g").Unless(""),
-		study.Extreme("Reactive: hits peak at θ = -1", byTheta, reactiveName, hit, 1, is(-1), study.Percent, "at θ = %g").Unless(""),
-		study.Extreme("Reactive: cost is least at θ = 0", byTheta, reactiveName, cost, -1, is(0), study.Plain, "at θ = %g").Unless(""),
-		study.AheadThroughout("Proactive costs less than reactive at θ = 0", p.skews, saving(atZero), study.PercentLess, "at Zipf %g").Unless(""),
-		study.AheadThroughout("Proactive costs less than reactive at θ = -1", p.skews, saving(atMinusOne), study.PercentLess, "at Zipf %g").Unless(""),
+		study.Extreme("Proactive: hits peak at θ = -1", byTheta, proactiveName, hit, 1, is(-1), study.Percent, "at θ = %g"),
+		study.Extreme("Proactive: cost is least at θ = 0", byTheta, proactiveName, cost, -1, is(0), study.Plain, "at θ = %g"),
+		study.Extreme("Reactive: hits peak at θ = -1", byTheta, reactiveName, hit, 1, is(-1), study.Percent, "at θ = %g"),
+		study.Extreme("Reactive: cost is least at θ = 0", byTheta, reactiveName, cost, -1, is(0), study.Plain, "at θ = %g"),
+		study.AheadThroughout("Proactive costs less than reactive at θ = 0", p.skews, saving(atZero), study.PercentLess, "at Zipf %g"),
+		study.AheadThroughout("Proactive costs less than reactive at θ = -1", p.skews, saving(atMinusOne), study.PercentLess, "at Zipf %g"),
 		study.Close("Proactive at θ = 0 is near the knapsack optimum",
-			byTheta.At(proactiveName, 0, cost).PercentAbove(byTheta.At(study.Optimal, 0, cost)), study.PercentMore).Unless(""),
+			byTheta.At(proactiveName, 0, cost).PercentAbove(byTheta.At(study.Optimal, 0, cost)), study.PercentMore),
 	}
 }

@@ -115,12 +115,17 @@ func (p *Paper) claims(r study.Results) []study.Claim {
 		}, study.PercentLess, "at %g GB")
 	}
 	return []study.Claim{
-		leads("While a helper holds under half the library: more hits than Popular", under, twoPhaseName, popularName).Unless(""),
-		leads("… than Fuzzy Decision", under, twoPhaseName, fuzzyName).Unless(""),
-		leads("… than Greedy", under, twoPhaseName, greedyName).Unless(""),
-		leads("… than Greedy by marginal gain", under, twoPhaseName, marginalName).Unless(""),
-		leads("Above half, Greedy has more hits", over, greedyName, twoPhaseName).Unless(""),
-		cheaper("Fewer lookups than Greedy", greedyName).Unless(""),
-		cheaper("Fewer lookups than Fuzzy Decision", fuzzyName).Unless(""),
+		leads("While a helper holds under half the library: more hits than Popular", under, twoPhaseName, popularName).
+			Unless("Our trace still has videos with two requests after the first 30%, and Popular keeps those. With a flatter tail (zipf=1.5) the claim holds."),
+		leads("… than Fuzzy Decision", under, twoPhaseName, fuzzyName),
+		leads("… than Greedy", under, twoPhaseName, greedyName).
+			Unless("Our Greedy knows exactly where the users are. The paper's predicts their positions, with an error that it does not give."),
+		leads("… than Greedy by marginal gain", under, twoPhaseName, marginalName).
+			Unless("As above, and this Greedy weighs each copy by the hits that it adds."),
+		leads("Above half, Greedy has more hits", over, greedyName, twoPhaseName).
+			Unless("Reaching every user for each video in turn fills the best-placed helpers early, and leaves the last videos with poor ones."),
+		leads("… and so has Greedy by marginal gain", over, marginalName, twoPhaseName),
+		cheaper("Fewer lookups than Greedy", greedyName),
+		cheaper("Fewer lookups than Fuzzy Decision", fuzzyName),
 	}
 }
