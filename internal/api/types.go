@@ -121,7 +121,7 @@ type Sample struct {
 // Title is a video ladder and where its segments lie.
 type Title struct {
 	Path     string  `json:"path"`
-	Share    float64 `json:"share"` // of requests
+	Share    float64 `json:"share"` // of demand, in which audio and text count apart
 	Live     bool    `json:"live"`
 	Segments int     `json:"segments"`
 	// Stride is how many segments a cell stands for; the cell shows the first.

@@ -81,8 +81,10 @@ func run(ctx context.Context, o Options) error {
 	go func() { _ = server.Serve(listener) }()
 	defer server.Close()
 
-	cluster, err := startCluster(o, "http://"+listener.Addr().String(), caches)
+	level := zap.NewAtomicLevel()
+	cluster, err := startCluster(o, "http://"+listener.Addr().String(), caches, level)
 	defer stopCluster(cluster)
+	defer level.SetLevel(zap.ErrorLevel) // nodes that stop together warn of losing each other
 	if err != nil {
 		return err
 	}
@@ -90,7 +92,7 @@ func run(ctx context.Context, o Options) error {
 	return play(ctx, o, cluster)
 }
 
-func startCluster(o Options, origin, caches string) (cluster []*node.Node, err error) {
+func startCluster(o Options, origin, caches string, level zap.AtomicLevel) (cluster []*node.Node, err error) {
 	secret := rand.Text()
 	for i := range nodes {
 		name := "edge-" + strconv.Itoa(i+1)
@@ -108,7 +110,6 @@ func startCluster(o Options, origin, caches string) (cluster []*node.Node, err e
 		if err != nil {
 			return cluster, err
 		}
-		level := zap.NewAtomicLevel()
 		n, err := node.Start(c, logging.New(o.Log, "text", level).Named(name), level)
 		if err != nil {
 			return cluster, err

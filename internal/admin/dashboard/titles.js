@@ -42,7 +42,7 @@ function legend(roster, chosen) {
   return html("div", { class: "legend" },
     roster.entries.filter((entry) => entry.status).map(({ name }) =>
       html("button", { class: "plain", "data-node": name, "aria-pressed": name === chosen, title: "Pick out this node" }, swatch(roster.colour(name)), name)),
-    key([{ made: true }], "made at the edge"), key([{ replica: true }], "replica"), key([], "not stored"));
+    key([{ made: true }], "made at the edge"), key([{}, { replica: true }], "with a replica"), key([], "not stored"));
 }
 
 // With a chosen node, the copies on the others fade.
