@@ -191,10 +191,8 @@ func (p *Proxy) follow(r *request, f *fill, leads bool) (*answer, error) {
 		late = true
 	default:
 	}
-	select {
-	case <-f.ready:
-	case <-r.ctx.Done():
-		return nil, context.Cause(r.ctx)
+	if err := p.await(r, f); err != nil {
+		return nil, err
 	}
 	if f.err != nil {
 		return nil, f.err
@@ -222,6 +220,17 @@ func (p *Proxy) follow(r *request, f *fill, leads bool) (*answer, error) {
 		p.counters.Collapsed.Add(1)
 	}
 	return a, nil
+}
+
+func (p *Proxy) await(r *request, f *fill) error {
+	p.counters.Waiting.Add(1)
+	defer p.counters.Waiting.Add(-1)
+	select {
+	case <-f.ready:
+		return nil
+	case <-r.ctx.Done():
+		return context.Cause(r.ctx)
+	}
 }
 
 // mayShare reports whether another request's response answers r too. One that

@@ -93,6 +93,7 @@ func (s scrape) requests(c *stats.Counters) {
 	s.counter("stale_responses", "Responses served stale, while revalidating or on an error.", c.Stale.Load())
 	s.counter("collapsed_requests", "Requests that followed another's fill.", c.Collapsed.Load())
 	s.gauge("connections", "Open client connections.", float64(c.Connections.Load()))
+	s.gauge("waiting_requests", "Requests that are waiting for an origin, a peer or ffmpeg to begin.", float64(c.Waiting.Load()))
 	s.counter("refused_connections", "Connections refused at server.max_connections.", c.RefusedConnections.Load())
 	s.counter("access_log_dropped_lines", "Lines that the access log could not take.", c.DroppedLogLines.Load())
 }

@@ -85,7 +85,7 @@ type Counters struct {
 	BadManifests                                atomic.Uint64
 	MadeAhead, AheadSkipped                     atomic.Uint64
 	ReadAheadBytes, ReadAheadWasted, WarmBytes  atomic.Uint64
-	Connections                                 atomic.Int64
+	Connections, Waiting                        atomic.Int64
 	RefusedConnections, DroppedLogLines         atomic.Uint64
 
 	mu       sync.Mutex
