@@ -261,6 +261,14 @@ func (c *Cluster) Stats() (s Stats) {
 	return s
 }
 
+// PeerAddress is where this node's peer port is bound.
+func (c *Cluster) PeerAddress() string {
+	if c == nil {
+		return ""
+	}
+	return c.listener.Addr().String()
+}
+
 // GossipAddress is what other nodes put in cluster.join.
 func (c *Cluster) GossipAddress() string {
 	if c == nil {

@@ -18,7 +18,7 @@ var (
 
 // decode reads a TOML document over c, and notes the line of each key.
 func (c *Config) decode(text []byte, r *report) {
-	keyAt := r.locate(text)
+	keyAt, lastTable := r.locate(text)
 	err := toml.NewDecoder(bytes.NewReader(text)).DisallowUnknownFields().Decode(c)
 	var unknown *toml.StrictMissingError
 	var malformed *toml.DecodeError
@@ -37,7 +37,7 @@ func (c *Config) decode(text []byte, r *report) {
 				problem = "this key takes " + s.wanted()
 			}
 		} else if m := keyOfLine.FindSubmatch(lineOf(text, line)); m != nil {
-			key = string(m[1])
+			key = lastTable + string(m[1])
 			problem += `; text, sizes and times go in straight quotes, like "10GiB"`
 		}
 		r.at(r.line(line), key, problem)
@@ -58,12 +58,13 @@ func lineOf(text []byte, n int) []byte {
 }
 
 // locate records where each key is set, as far as the text parses, and returns
-// the key of each line. The keys of the second [[site]] start with "site[2]".
-func (r *report) locate(text []byte) map[int]string {
-	keyAt := map[int]string{}
+// the key of each line and the last table. The keys of the second [[site]] start
+// with "site[2]".
+func (r *report) locate(text []byte) (keyAt map[int]string, table string) {
+	keyAt = map[int]string{}
 	var parser unstable.Parser
 	parser.Reset(text)
-	table, sites, line, counted := "", 0, 1, 0
+	sites, line, counted := 0, 1, 0
 	for parser.NextExpression() {
 		expression := parser.Expression()
 		var parts []string
@@ -87,7 +88,7 @@ func (r *report) locate(text []byte) map[int]string {
 		}
 		keyAt[line], r.places[key] = key, r.line(line)
 	}
-	return keyAt
+	return keyAt, table
 }
 
 // checkUnits refuses a bare number as a time, which the decoder would take for

@@ -1,11 +1,14 @@
 package config
 
 import (
+	"bytes"
 	"errors"
 	"fmt"
 	"io"
 	"os"
+	"regexp"
 	"strings"
+	"unicode/utf8"
 
 	"golang.org/x/text/encoding/unicode"
 	"golang.org/x/text/transform"
@@ -88,7 +91,16 @@ func readText(path string) ([]byte, error) {
 	if len(text) > maxFileSize {
 		return nil, fmt.Errorf("%s is larger than %s", path, Size(maxFileSize))
 	}
+	if err == nil && !utf8.Valid(text) && isASCII(comments.ReplaceAll(text, nil)) {
+		text = bytes.ToValidUTF8(text, []byte("?")) // a legacy code page in comments does no harm
+	}
 	return text, err
+}
+
+var comments = regexp.MustCompile(`(?m)#[^"'\n]*$`)
+
+func isASCII(text []byte) bool {
+	return !bytes.ContainsFunc(text, func(c rune) bool { return c >= utf8.RuneSelf })
 }
 
 // applyEnviron passes over unknown variables: Kubernetes sets several that

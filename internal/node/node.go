@@ -89,7 +89,7 @@ func Start(c *config.Config, log *zap.Logger, level zap.AtomicLevel) (_ *Node, e
 	n.workers.Go(n.tendForever)
 	n.serve(c)
 	log.Info("serving", zap.String("name", c.Name), zap.String("listen", n.Address()), zap.String("tls", addressOf(n.secureListener)),
-		zap.String("admin", n.AdminAddress()), zap.String("gossip", n.cluster.GossipAddress()),
+		zap.String("admin", n.AdminAddress()), zap.String("gossip", n.cluster.GossipAddress()), zap.String("peers", n.cluster.PeerAddress()),
 		zap.String("cache", c.Cache.Dir), zap.String("version", version.String()))
 	return n, nil
 }
