@@ -74,3 +74,6 @@ func Get(t testing.TB, url string, fields ...string) Reply {
 	t.Helper()
 	return Do(t, http.MethodGet, url, fields...)
 }
+
+// CloseIdle closes the connections that earlier requests left open.
+func CloseIdle() { transport.CloseIdleConnections() }

@@ -27,8 +27,9 @@ type Node struct {
 	// Wrapper, if set, is a command that runs the binary at the next Restart.
 	Wrapper []string
 
-	t    testing.TB
-	args []string
+	t        testing.TB
+	args     []string
+	peerPort string
 }
 
 // StartNode runs a node on free ports with a cache directory of its own, and
@@ -74,7 +75,7 @@ func (n *Node) Launch() {
 	}
 	command := slices.Concat(n.Wrapper, []string{Binary(), "serve"}, n.args)
 	n.Process = Spawn(n.t, command[0], command[1:]...)
-	var started struct{ Msg, Name, Listen, TLS, Admin, Gossip string }
+	var started struct{ Msg, Name, Listen, TLS, Admin, Gossip, Peers string }
 	Eventually(n.t, "the node to serve", func() bool {
 		if n.Exited() {
 			n.t.Fatalf("the node exited:\n%s", n.Log())
@@ -87,7 +88,7 @@ func (n *Node) Launch() {
 		return false
 	})
 	n.Name, n.URL, n.TLSAddress, n.Gossip = started.Name, "http://"+started.Listen, started.TLS, started.Gossip
-	n.Admin.Address = started.Admin
+	n.Admin.Address, n.peerPort = started.Admin, started.Peers
 }
 
 // ClusterSettings make a node a member, joining the given nodes. The timeout is
@@ -113,7 +114,7 @@ func StartCluster(t testing.TB, size int, origin string, settings ...string) (no
 	return nodes
 }
 
-// Rejoin restarts a member, which finds the others at their present addresses.
+// Rejoin restarts a member on its old cluster ports. It finds the others at their present addresses.
 func (n *Node) Rejoin(nodes ...*Node) {
 	n.t.Helper()
 	var addresses []string
@@ -122,7 +123,7 @@ func (n *Node) Rejoin(nodes ...*Node) {
 			addresses = append(addresses, other.Gossip)
 		}
 	}
-	n.Set("cluster.listen="+n.Gossip, "cluster.join="+strings.Join(addresses, ","))
+	n.Set("cluster.listen="+n.Gossip, "cluster.peer_listen="+n.peerPort, "cluster.join="+strings.Join(addresses, ","))
 	n.Restart()
 }
 

@@ -29,8 +29,12 @@ type Origin struct {
 func NewOrigin(t testing.TB, h http.HandlerFunc) *Origin {
 	o := new(Origin)
 	o.Server = httptest.NewServer(http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
+		target := r.RequestURI
+		if r.Method == http.MethodOptions {
+			target = "(preflight)"
+		}
 		o.mu.Lock()
-		o.targets = append(o.targets, r.RequestURI)
+		o.targets = append(o.targets, target)
 		o.mu.Unlock()
 		h(countingWriter{w, &o.Sent}, r)
 	}))
