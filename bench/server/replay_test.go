@@ -1,0 +1,112 @@
+//go:build linux
+
+package server
+
+import (
+	"bytes"
+	"encoding/csv"
+	"encoding/json"
+	"fmt"
+	"net/http"
+	"os/exec"
+	"path/filepath"
+	"strconv"
+	"strings"
+	"testing"
+	"time"
+
+	bb "ravencache/internal/blackbox"
+	"ravencache/internal/mediatest"
+	"ravencache/segcache"
+	"ravencache/sim"
+)
+
+// shrink scales the trace's segments and caches down.
+const shrink = 10
+
+type traced struct {
+	node, bytes   int
+	title, target string
+}
+
+// scaledTrace is the steady scenario with a fifth of its titles and visits.
+func scaledTrace(b *testing.B) (file string, requests []traced, cacheSize int64) {
+	maker := exec.CommandContext(b.Context(), filepath.Join(mediatest.Shared(b, "."), "../tools/mktrace"), "steady", "--titles", "200", "--visits", "6000")
+	var stderr bytes.Buffer
+	maker.Stderr = &stderr
+	text, err := maker.Output()
+	if err != nil {
+		b.Fatal(err, stderr.String())
+	}
+	cacheSize, _ = strconv.ParseInt(strings.TrimSpace(stderr.String()), 10, 64)
+	rows, _ := csv.NewReader(bytes.NewReader(text)).ReadAll()
+	for _, row := range rows[1:] {
+		number := func(column int) int { n, _ := strconv.Atoi(row[column]); return n }
+		row[7] = strconv.Itoa(number(7) / shrink)
+		requests = append(requests, traced{number(1), number(7), row[3], fmt.Sprintf("/%s/%s/%d.m4s", row[3], row[5], number(4)+1)})
+	}
+	var scaled strings.Builder
+	_ = csv.NewWriter(&scaled).WriteAll(rows)
+	return write(b, b.TempDir(), "trace.csv", scaled.String()), requests, cacheSize / shrink
+}
+
+// replay sends the requests one at a time, a thousand a second, and returns the
+// origin's share of the bytes after the first third.
+func replay(b *testing.B, origin *bb.Origin, requests []traced, urlFor func(traced) string) float64 {
+	seen, began := map[string]bool{}, time.Now()
+	var before, delivered int64
+	for i, r := range requests {
+		if i == len(requests)/3 {
+			before, delivered = origin.Sent.Load(), 0
+		}
+		if !seen[r.title] {
+			seen[r.title] = true
+			bb.Get(b, urlFor(r)+"/"+r.title+"/m.mpd")
+		}
+		if got := bb.Get(b, urlFor(r)+r.target); len(got.Body) != r.bytes {
+			b.Fatalf("%s: status %d with %d bytes", r.target, got.Status, len(got.Body))
+		}
+		delivered += int64(r.bytes)
+		time.Sleep(time.Until(began.Add(time.Duration(i) * time.Millisecond)))
+	}
+	return float64(origin.Sent.Load()-before) / float64(delivered)
+}
+
+func BenchmarkTraceReplay(b *testing.B) {
+	file, requests, size := scaledTrace(b)
+	sizes, filler := map[string]int{}, make([]byte, 1<<20)
+	for _, r := range requests {
+		sizes[r.target] = r.bytes
+	}
+	origin := bb.NewOrigin(b, func(w http.ResponseWriter, r *http.Request) {
+		body := filler[:sizes[r.URL.Path]]
+		if strings.HasSuffix(r.URL.Path, ".mpd") {
+			body = bb.StaticMPD(75, 400, 1200, 2500, 5000)
+		}
+		bb.Serve(w, r, body, "Cache-Control: max-age=86400")
+	})
+	var predicted sim.Result
+	out := bb.Run(b, "sim", "--trace", file, "--cache-size", fmt.Sprint(segcache.Capacity(size)), "--no-radio", "--json")
+	if err := json.Unmarshal([]byte(out.Stdout), &predicted); err != nil {
+		b.Fatal(err, out.Stderr)
+	}
+	b.Run("ravencache", func(b *testing.B) {
+		nodes := bb.StartCluster(b, 4, origin.URL, fmt.Sprint("cache.size=", size))
+		measured := replay(b, origin, requests, func(r traced) string { return nodes[r.node].URL })
+		report(b, measured, "origin-share")
+		report(b, predicted.OriginByteRatio, "sim-origin-share")
+		report(b, measured/predicted.OriginByteRatio, "x-sim")
+	})
+	for name, choose := range map[string]func(traced) int{
+		"nginx-per-cell": func(r traced) int { return r.node },
+		"nginx-hashed":   func(r traced) int { return int(segcache.ID(r.target, "") % 4) },
+	} {
+		b.Run(name, func(b *testing.B) {
+			var caches []server
+			for range 4 {
+				caches = append(caches, startNginx(b, origin.URL, size))
+			}
+			report(b, replay(b, origin, requests, func(r traced) string { return caches[choose(r)].url }), "origin-share")
+		})
+	}
+}
