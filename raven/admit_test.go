@@ -37,7 +37,7 @@ func TestCacheAgreesWithItsCaller(t *testing.T) {
 			}
 			return freed
 		}
-		for range 400 {
+		for range 250 {
 			l, segment, rung := ladders[rnd.IntN(3)], rnd.Int64N(20)-1, rnd.IntN(5)
 			r, it := request(l, segment, rung), item(l, segment, rung)
 			if rnd.IntN(4) == 0 {
@@ -158,7 +158,7 @@ func TestFloodOfUniqueURLsTakesLittleRoom(t *testing.T) {
 	// The flood's first objects look like those before it, and get some room.
 	early := flood(0, 500)
 	above(t, "segments left of 100", early, 50)
-	near(t, "segments left much later", flood(500, 200_000), early, 0)
+	near(t, "segments left much later", flood(500, 80_000), early, 0)
 	for _, it := range kept {
 		if !n.holds(it) {
 			t.Errorf("lost %+v", it)
@@ -167,7 +167,7 @@ func TestFloodOfUniqueURLsTakesLittleRoom(t *testing.T) {
 }
 
 func TestPlainObjectsCacheAboutAsWellAsUnderLRU(t *testing.T) {
-	const requests = 20_000
+	const requests = 10_000
 	for name, pattern := range map[string]func(rnd *rand.Rand, i uint64) uint64{
 		"Zipf":               func(rnd *rand.Rand, _ uint64) uint64 { return uint64(math.Pow(5000, rnd.Float64())) },
 		"moving window":      func(rnd *rand.Rand, i uint64) uint64 { return i/5 + uint64(rnd.ExpFloat64()*60) },

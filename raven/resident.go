@@ -77,7 +77,7 @@ func (s *resident) used() int64 {
 func family(ladder uint64, segment int64) uint32 { return uint32(Place(ladder, segment)) }
 
 // add needs e's shelf to have nothing set aside.
-func (s *resident) add(e entry) ref {
+func (s *resident) add(e entry) {
 	r := s.free
 	if r != 0 {
 		s.free = s.at(r).sibling
@@ -98,7 +98,6 @@ func (s *resident) add(e entry) ref {
 	sh.bytes += e.size
 	s.byKey[e.key] = r
 	s.link(r)
-	return r
 }
 
 func (s *resident) link(r ref) {

@@ -47,7 +47,7 @@ func TestSavedFormsReadAlike(t *testing.T) {
 func TestErrorsNameTheLine(t *testing.T) {
 	const header = "title\r\n\r\nname,time_ms,rate\r\n\r\n"
 	for text, want := range map[string]string{
-		" \n":                               "empty",
+		"\r\n":                              "empty",
 		"x\nname,rate\n":                    "line 2: the header lacks time_ms",
 		header + "a,1.5,1":                  `line 5: time_ms "1.5" is not a whole number`,
 		header + "a,1,NaN":                  `line 5: rate "NaN" is not a number`,
