@@ -50,7 +50,7 @@ type popularity struct {
 	Exposure fading // requests
 	Visits   fading // to all on-demand titles
 	// Trust weighs the timescales and, last, the guess that all titles are
-	// alike, which shrinks estimates that rest on few visits.
+	// alike, which takes the credit for visits that no memory could foresee.
 	Trust [timescales + 1]float64
 }
 
@@ -104,7 +104,11 @@ func (p *popularity) learn(t *title, titles int) {
 // few visits, while a steady title keeps the accuracy of a long memory.
 func (p *popularity) rate(t *title, titles int) (rate float64) {
 	exposure := p.exposure(t)
-	for i, f := range p.forecasts(&t.Visits, &exposure, titles) {
+	forecasts := p.forecasts(&t.Visits, &exposure, titles)
+	// The even guess mostly stands for titles not yet seen. Given in full to
+	// those that are known, it would keep withdrawn ones for ever.
+	forecasts[timescales] /= 1000
+	for i, f := range forecasts {
 		rate += p.Trust[i] * f
 	}
 	for i := p.shorter() - 1; i >= 0; i-- {

@@ -10,7 +10,6 @@ import (
 	"path/filepath"
 	"strconv"
 	"strings"
-	"time"
 
 	"ravencache/raven"
 	"ravencache/sim"
@@ -44,7 +43,6 @@ type setup struct {
 	policy                          raven.Policy
 	cores                           float64
 	noRadio, noPosition, noReplicas bool
-	digestInterval                  time.Duration
 }
 
 type replay struct {
@@ -127,7 +125,7 @@ func (b *bench) within(ctx context.Context, args string, s setup, least, most fl
 }
 
 func (t *trace) replay(ctx context.Context, s setup) (sim.Result, error) {
-	o := sim.Options{Cache: raven.DefaultOptions(), CPUBudget: s.cores, NoRadio: s.noRadio, DigestInterval: s.digestInterval}
+	o := sim.Options{Cache: raven.DefaultOptions(), CPUBudget: s.cores, NoRadio: s.noRadio}
 	o.Cache.Capacity, o.Cache.NoPosition = t.Capacity, s.noPosition
 	if s.policy != "" {
 		o.Cache.Policy = s.policy

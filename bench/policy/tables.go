@@ -3,7 +3,6 @@ package main
 import (
 	"context"
 	"fmt"
-	"time"
 
 	"ravencache/raven"
 )
@@ -94,7 +93,6 @@ func (b *bench) ablations(ctx context.Context) table {
 		change("No transrating", setup{}),
 		change("No position factor", setup{cores: cores, noPosition: true}),
 		change("No radio input", setup{cores: cores, noRadio: true}),
-		change("Digests once a minute", setup{cores: cores, digestInterval: time.Minute}),
 		change("No replicas", noReplicas),
 		across("No replicas: change in bytes between nodes", func(args string) string {
 			return fmt.Sprintf("%+.1f%%", 100*(b.result(ctx, args, noReplicas).PeerByteRatio/b.result(ctx, args, all).PeerByteRatio-1))
