@@ -21,13 +21,16 @@ const (
 	maxInvalidations = 1 << 16
 )
 
-// Purge orders the removal of what a node fetched before it heard the order.
+// Purge orders the removal of what was fetched before it.
 type Purge struct {
 	ID     uint64    `json:"id"`
 	Issued time.Time `json:"issued"`
 	Site   string    `json:"site,omitempty"` // empty for every site
 	Target string    `json:"target"`         // path and query
 	Exact  bool      `json:"exact,omitempty"`
+	// Age is how long ago it took effect at the node that passes it on. It tells
+	// a late hearer what is covered, whatever their clocks say.
+	Age time.Duration `json:"age,omitempty"`
 }
 
 func (p *Purge) covers(key string) bool {
@@ -47,7 +50,7 @@ type PurgeLog struct {
 
 type ban struct {
 	Purge
-	Heard time.Time `json:"heard"`
+	Until time.Time `json:"until"` // by this node's clock
 	Swept bool      `json:"swept"`
 }
 
@@ -78,7 +81,7 @@ func (s *Store) restoreBans() {
 	}
 	if err != nil && errors.Is(err, errDamaged) {
 		s.log.Warn("the list of purges is damaged, so the whole cache is purged", zap.Error(err))
-		b.List = []ban{{Purge: Purge{Target: "/"}, Heard: time.Now()}}
+		b.List = []ban{{Purge: Purge{Target: "/"}, Until: time.Now()}}
 	} else if err != nil && !errors.Is(err, fs.ErrNotExist) {
 		s.log.Debug("no list of purges could be read", zap.Error(err))
 	}
@@ -95,7 +98,7 @@ func (s *Store) Purge(orders ...Purge) error {
 	for _, p := range orders {
 		known := slices.ContainsFunc(b.List, func(old ban) bool { return old.ID == p.ID })
 		if p.ID == 0 || !known && p.Issued.After(b.Forgotten) {
-			b.List = append(b.List, ban{Purge: p, Heard: time.Now()})
+			b.List = append(b.List, ban{Purge: p, Until: time.Now().Add(-max(p.Age, 0))})
 		}
 	}
 	added := len(b.List) > before
@@ -137,6 +140,7 @@ func (s *Store) Purges() PurgeLog {
 	log := PurgeLog{Forgotten: s.bans.Forgotten}
 	for _, b := range s.bans.List {
 		if b.ID != 0 {
+			b.Age = time.Since(b.Until)
 			log.Purges = append(log.Purges, b.Purge)
 		}
 	}
@@ -190,8 +194,8 @@ func (s *Store) BannedSince(key string, fetched time.Time) bool {
 	if at, ok := b.invalidated.Peek(ID(key, "")); ok && fetched.Before(at) {
 		return true
 	}
-	for i := len(b.List) - 1; i >= 0 && !fetched.After(b.List[i].Heard); i-- {
-		if b.List[i].covers(key) {
+	for i := range b.List {
+		if !fetched.After(b.List[i].Until) && b.List[i].covers(key) {
 			return true
 		}
 	}
