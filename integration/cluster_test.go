@@ -78,7 +78,7 @@ func TestOfTwoNodesThatCouldEncodeTheFreerDoes(t *testing.T) {
 	big := bb.StartNode(t, origin.URL, slices.Concat(bb.ClusterSettings("big"), encoding(oneCopy, "transrate.cpu_budget=16"))...)
 	small := bb.StartNode(t, origin.URL, slices.Concat(bb.ClusterSettings("small", big), encoding(oneCopy, "transrate.cpu_budget=2"))...)
 	bb.AwaitCluster(t, big, small)
-	warmRung(big, 360, 12)
+	warmTop(big, 12)
 	for _, n := range homedAt(big, 360, 12) {
 		equal(t, "asked at the small node", small.Get(segment(180, n)).Route(), "peer-transrate")
 	}
@@ -111,6 +111,7 @@ func TestTheClusterFetchesAndHoldsEachSegmentOnce(t *testing.T) {
 	origin := bb.NewOrigin(t, library(25))
 	nodes := bb.StartCluster(t, 3, origin.URL, oneCopy)
 	manifests, segments := films()
+	steer(t, nodes[0], "purge", "/") // the joiner will hear of it, and must not apply it to what came later
 	for _, manifest := range manifests {
 		nodes[0].Get(manifest) // the others understand its viewers without it
 	}
@@ -151,6 +152,24 @@ func TestTheClusterFetchesAndHoldsEachSegmentOnce(t *testing.T) {
 	watchAll(t, joiner)
 	watchAll(t, nodes[0])
 	equal(t, "fetches after a join and a restart", origin.Count(".m4s"), len(segments))
+}
+
+func TestAPrivateManifestStaysAtItsNodeWhileItsSegmentsAreShared(t *testing.T) {
+	origin := bb.NewOrigin(t, func(w http.ResponseWriter, r *http.Request) {
+		if r.URL.Path == "/m.mpd" {
+			bb.SetFields(w, "Cache-Control: no-store")
+		}
+		library(20)(w, r)
+	})
+	nodes := bb.StartCluster(t, 2, origin.URL, oneCopy)
+	nodes[0].Get("/m.mpd")
+	for i := range 40 {
+		expect(t, nodes[0].Get(segment(400, 1+i%20)), http.StatusOK, segmentAt(segment(400, 1+i%20)))
+	}
+	equal(t, "fetches", origin.Count(".m4s"), 20)
+	equal(t, "titles at the other node", nodes[1].Status().Cache.Titles, 0)
+	nodes[0].Rejoin(nodes...)
+	equal(t, "titles after a restart", nodes[0].Status().Cache.Titles, 0)
 }
 
 func TestReplicasAndLiveSegmentsAreServedLocally(t *testing.T) {
@@ -206,11 +225,11 @@ func TestAPeerThatDiesInMidBody(t *testing.T) {
 	})
 	nodes := bb.StartCluster(t, 2, origin.URL)
 	stalling.Store(true)
-	clients := map[string]*http.Response{}
+	clients := map[string]stream{}
 	for _, kind := range []string{"/tagged", "/tagged-chunked", "/changed", "/bare", "/bare-chunked"} {
-		for i := 0; clients[kind] == nil; i++ {
+		for i := 0; clients[kind].Response == nil; i++ {
 			if target := fmt.Sprint(kind, i); why(nodes[0], target).Home == nodes[1].Name {
-				clients[kind] = open(t, nodes[0].URL+target) //nolint:bodyclose // closed by open's cleanup
+				clients[kind] = open(t, nodes[0].URL+target)
 			}
 		}
 	}

@@ -2,6 +2,7 @@ package integration
 
 import (
 	"bytes"
+	"io"
 	"io/fs"
 	"net/http"
 	"os"
@@ -88,14 +89,22 @@ func (g gate) wait(r *http.Request) {
 	}
 }
 
-func open(t testing.TB, url string, fields ...string) *http.Response {
+// stream is a response whose body is still to be read. It is closed with the test.
+type stream struct{ *http.Response }
+
+func open(t testing.TB, url string, fields ...string) stream {
 	t.Helper()
 	resp, err := bb.Open(t.Context(), http.MethodGet, url, nil, fields...)
 	if err != nil {
 		t.Fatal(err)
 	}
 	t.Cleanup(func() { resp.Body.Close() })
-	return resp
+	return stream{resp}
+}
+
+func (s stream) rest() bb.Reply {
+	body, err := io.ReadAll(s.Body)
+	return bb.Reply{Status: s.StatusCode, Header: s.Header, Body: body, Err: err}
 }
 
 func writeFile(t testing.TB, path, text string) string {

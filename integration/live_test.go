@@ -170,17 +170,17 @@ func TestReport17ChunksAreNotHeldBack(t *testing.T) {
 	})
 	nodes := bb.StartCluster(t, 2, origin.URL)
 	nodes[0].Get("/m.mpd")
-	receive := func(from *http.Response, i int) {
+	receive := func(from stream, i int) {
 		got := make([]byte, 700)
 		if _, err := io.ReadFull(from.Body, got); err != nil || string(got) != string(chunk(i)) {
 			t.Fatalf("chunk %d: %v", i, err)
 		}
 	}
-	clients := []*http.Response{open(t, nodes[0].URL+"/400/5.m4s")} //nolint:bodyclose // closed by open's cleanup
+	clients := []stream{open(t, nodes[0].URL+"/400/5.m4s")}
 	for i := range 10 {
 		if i == 3 {
 			for _, node := range nodes {
-				late := open(t, node.URL+"/400/5.m4s") //nolint:bodyclose // closed by open's cleanup
+				late := open(t, node.URL+"/400/5.m4s")
 				for earlier := range i {
 					receive(late, earlier)
 				}
@@ -217,8 +217,7 @@ func TestReport18SimultaneousRequestsShareOneFetch(t *testing.T) {
 		equal(t, "origin requests", origin.Count("/s"), round)
 	}
 	close(release)
-	stalled := open(t, node.URL+"/huge") // far more than its socket holds, and never read
-	defer stalled.Body.Close()
+	open(t, node.URL+"/huge") // far more than its socket holds, and never read
 	atOnce(3, func(int) { expect(t, node.Get("/huge"), http.StatusOK, bb.Content("huge", 24<<20)) })
 	equal(t, "origin requests", origin.Count("/huge"), 1)
 }
@@ -241,9 +240,9 @@ func TestReport19ACutBodyIsAnErrorAndIsNotStored(t *testing.T) {
 	for _, target := range []string{"/length", "/chunked"} {
 		cut := make(gate)
 		cutting.Store(&cut)
-		var clients []*http.Response
+		var clients []stream
 		for i := range 4 {
-			clients = append(clients, open(t, nodes[i%2].URL+target)) //nolint:bodyclose // closed by open's cleanup
+			clients = append(clients, open(t, nodes[i%2].URL+target))
 		}
 		close(cut)
 		for _, client := range clients {
@@ -273,12 +272,10 @@ func TestReport20EntriesAreNeverShortened(t *testing.T) {
 	})
 	node := bb.StartNode(t, origin.URL)
 	a, b := open(t, node.URL+"/left"), open(t, node.URL+"/left")
-	defer b.Body.Close()
 	a.Body.Close()
 	bb.Eventually(t, "the first client's departure", func() bool { return node.Metric("ravencache_aborted_responses_total") == 1 })
 	close(rest)
-	got, err := io.ReadAll(b.Body)
-	expect(t, bb.Reply{Status: b.StatusCode, Body: got, Err: err}, http.StatusOK, segmentAt("/left"))
+	expect(t, b.rest(), http.StatusOK, segmentAt("/left"))
 	expect(t, node.Get("/left"), http.StatusOK, segmentAt("/left"))
 	for round := range 3 {
 		if round == 2 {

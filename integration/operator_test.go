@@ -54,8 +54,7 @@ func TestPurgeReachesEveryNodeAFillAndANodeThatWasDown(t *testing.T) {
 		sees(node, "/b/", '0')
 	}
 	nodes[2].Stop()
-	filling := open(t, nodes[0].URL+"/a/filling")
-	defer filling.Body.Close()
+	open(t, nodes[0].URL+"/a/filling")
 	version.Add(1)
 	contains(t, steer(t, nodes[1], "purge", "/a/"), "edge-1", "edge-2")
 	equal(t, "a request during the old fill", nodes[0].Get("/a/filling").Body[0], '1')

@@ -95,10 +95,8 @@ func TestReport03RangeOfAGrowingObject(t *testing.T) {
 	expect(t, r, http.StatusPartialContent, body[1000:2000])
 	equal(t, "Content-Range", r.Header.Get("Content-Range"), "bytes 1000-1999/*")
 	endless := open(t, node.URL+"/part", "Range: bytes=500-9007199254740991")
-	defer endless.Body.Close()
 	close(rest)
-	tail, err := io.ReadAll(endless.Body)
-	expect(t, bb.Reply{Status: endless.StatusCode, Body: tail, Err: err}, http.StatusPartialContent, body[500:])
+	expect(t, endless.rest(), http.StatusPartialContent, body[500:])
 	expect(t, node.Get("/part", "Range: bytes=-10"), http.StatusPartialContent, body[99_990:])
 	equal(t, "origin requests", origin.Count("/part"), 1)
 

@@ -148,7 +148,6 @@ func TestHitsOnTheDirectPathEqualThoseOfNetHTTP(t *testing.T) {
 	for _, target := range []string{"/small", "/large-enough-for-the-disk"} {
 		node.Get(target)
 		for _, field := range []string{"Accept: */*", "Range: bytes=7-900", "Range: bytes=0-"} {
-			bb.Eventually(t, "the same tier twice", func() bool { return node.Get(target).Route() == node.Get(target).Route() })
 			direct, general := node.Get(target, field), node.Get(target, field, `If-None-Match: "other"`)
 			expect(t, direct, general.Status, general.Body)
 			for _, r := range []bb.Reply{direct, general} {
@@ -221,7 +220,6 @@ func TestShutdownDrains(t *testing.T) {
 	})
 	node := bb.StartNode(t, origin.URL, "server.drain_delay=2s", "server.shutdown_timeout=30s")
 	slow := open(t, node.URL+"/slow")
-	defer slow.Body.Close()
 	node.Signal(syscall.SIGTERM)
 	bb.Eventually(t, "unreadiness", func() bool {
 		return bb.Get(t, "http://"+node.Admin.Address+"/readyz").Status == http.StatusServiceUnavailable
@@ -229,8 +227,7 @@ func TestShutdownDrains(t *testing.T) {
 	expect(t, node.Get("/during-the-delay"), http.StatusOK, []byte("first last"))
 	bb.Eventually(t, "the listener to close", func() bool { return bb.Try(t.Context(), http.MethodGet, node.URL, nil).Err != nil })
 	close(rest)
-	body, err := io.ReadAll(slow.Body)
-	expect(t, bb.Reply{Status: slow.StatusCode, Body: body, Err: err}, http.StatusOK, []byte("first last"))
+	expect(t, slow.rest(), http.StatusOK, []byte("first last"))
 	bb.Eventually(t, "the exit", node.Exited)
 	equal(t, "exit status", node.Stop(), 0)
 }

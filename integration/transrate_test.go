@@ -38,10 +38,10 @@ func threeRungs(t testing.TB) string {
 
 func segment(rung, number int) string { return fmt.Sprintf("/%d/%d.m4s", rung, number) }
 
-func warmRung(node *bb.Node, rung, count int, fields ...string) {
-	node.Get("/manifest.mpd", fields...)
+func warmTop(node *bb.Node, count int) {
+	node.Get("/manifest.mpd")
 	for n := 1; n <= count; n++ {
-		node.Get(segment(rung, n), fields...)
+		node.Get(segment(360, n))
 	}
 }
 
@@ -86,7 +86,7 @@ func TestAMissingRungIsMadeFromTheClosestHigherOne(t *testing.T) {
 	dir := threeRungs(t)
 	origin := bb.NewFileOrigin(t, dir)
 	node := bb.StartNode(t, origin.URL, encoding()...)
-	warmRung(node, 360, 3)
+	warmTop(node, 3)
 	made := node.Get(segment(180, 1))
 	expectMade(t, made, "360")
 	equal(t, "Cache-Status", made.Header.Get("Cache-Status"), "edge; hit; detail=transrate")
@@ -138,7 +138,7 @@ func TestWhatMustNotBeTransratedComesFromTheOrigin(t *testing.T) {
 	ffmpeg, watch, pids := fakeFFmpeg(t)
 	node := bb.StartNode(t, origin.URL, encoding(ffmpeg)...)
 	watch("")
-	warmRung(node, 360, 7)
+	warmTop(node, 7)
 	expectOrigins(t, node, dir, segment(180, 1))
 	expectOrigins(t, node, dir, segment(180, 2))
 	expectOrigins(t, node, dir, segment(180, 3), "CMCD-Request: su")
@@ -161,7 +161,7 @@ func TestReport29AResumeNeverSplicesVersions(t *testing.T) {
 	dir := threeRungs(t)
 	origin := bb.NewOrigin(t, func(w http.ResponseWriter, r *http.Request) { bb.Serve(w, r, readFile(t, dir, r.URL.Path)) })
 	node := bb.StartNode(t, origin.URL, encoding()...)
-	warmRung(node, 360, 1)
+	warmTop(node, 1)
 	made, theirs := node.Get(segment(180, 1)), bb.Get(t, origin.URL+segment(180, 1))
 	expectMade(t, made, "360")
 	expect(t, node.Get(segment(180, 1), "Range: bytes=100-", "If-Range: "+theirs.Header.Get("Etag")), http.StatusOK, made.Body)
@@ -183,7 +183,7 @@ func TestReport30JobsDoNotPileUp(t *testing.T) {
 	dir := threeRungs(t)
 	ffmpeg, misbehave, pids := fakeFFmpeg(t)
 	node := bb.StartNode(t, bb.NewFileOrigin(t, dir).URL, encoding(ffmpeg, "transrate.cpu_budget=1")...)
-	warmRung(node, 360, 12)
+	warmTop(node, 12)
 	misbehave("exec sleep 300")
 	abandoned := dial(t, node)
 	fmt.Fprintf(abandoned, "GET %s HTTP/1.1\r\nHost: x\r\n\r\n", segment(180, 1))
@@ -208,7 +208,7 @@ func TestACrashingFFmpegIsLeftAlone(t *testing.T) {
 	dir := threeRungs(t)
 	ffmpeg, misbehave, pids := fakeFFmpeg(t)
 	node := bb.StartNode(t, bb.NewFileOrigin(t, dir).URL, encoding(ffmpeg)...)
-	warmRung(node, 360, 10)
+	warmTop(node, 10)
 	misbehave("head -c 3000 /dev/urandom; kill -9 $$")
 	for n := 1; n <= 10; n++ {
 		expectOrigins(t, node, dir, segment(180, n))
@@ -228,9 +228,10 @@ func TestACrashingFFmpegIsLeftAlone(t *testing.T) {
 func TestWithoutFFmpegTheNodeIsAPlainCache(t *testing.T) {
 	dir := threeRungs(t)
 	node := bb.StartNode(t, bb.NewFileOrigin(t, dir).URL, encoding("transrate.ffmpeg=/no/such/ffmpeg", "cache.policy=highest")...)
-	warmRung(node, 360, 2)
+	warmTop(node, 2)
 	expectOrigins(t, node, dir, segment(180, 1))
 	expectOrigins(t, node, dir, segment(180, 2))
+	equal(t, "a hit", node.Get(segment(180, 1)).Hit(), true)
 	equal(t, "log lines", strings.Count(node.Log(), "plain cache"), 1)
 }
 
@@ -245,7 +246,7 @@ func TestTheNextSegmentIsMadeAhead(t *testing.T) {
 			}
 			return ahead, all
 		}
-		warmRung(nodes[0], 360, 6)
+		warmTop(nodes[0], 6)
 		for n := 1; n <= 6; n++ {
 			r := nodes[0].Get(segment(180, n))
 			expectMade(t, r, "360")

@@ -47,9 +47,10 @@ func expectOwnCORS(t *testing.T, node *bb.Node, target string) {
 	t.Helper()
 	for _, site := range []string{"", "https://a.example", "https://b.example", "https://denied.example", "", "https://a.example"} {
 		fields, want := []string{"Origin: " + site}, site
-		if site == "" {
+		switch site {
+		case "":
 			fields = nil
-		} else if site == "https://denied.example" {
+		case "https://denied.example":
 			want = ""
 		}
 		got := node.Get(target, fields...).Header.Get(allowOrigin)

@@ -43,7 +43,8 @@ type ask struct {
 	blockSize  int64
 	purpose    purpose
 	weight     float64
-	title      uint64        // the manifest by which the asker knows the segment
+	title      uint64        // the public manifest by which the asker knows the segment
+	sketch     *sketch       // nil for a plain object
 	changedAgo time.Duration // since that title's content changed; 0 if it never did
 
 	noEncode, resumes, noCache, urgent, hasDeadline bool
@@ -66,7 +67,10 @@ func (a *ask) encode() []byte {
 	} {
 		w.Int(n)
 	}
-	w.Flags(a.noEncode, a.resumes, a.noCache, a.urgent, a.hasDeadline)
+	w.Flags(a.noEncode, a.resumes, a.noCache, a.urgent, a.hasDeadline, a.sketch != nil)
+	if a.sketch != nil {
+		a.sketch.encode(&w)
+	}
 	return w
 }
 
@@ -78,7 +82,12 @@ func decodeAsk(data []byte) (*ask, error) {
 		mode: askMode(r.Int()), rung: int(r.Int()), freeCPU: float64(r.Int()) / 1e6, block: r.Int(), blockSize: r.Int(), purpose: purpose(r.Int()),
 		weight: float64(r.Int()) / 1e9, changedAgo: time.Duration(r.Int()), deadline: time.Duration(r.Int()),
 	}
-	r.Flags(&a.noEncode, &a.resumes, &a.noCache, &a.urgent, &a.hasDeadline)
+	var sketched bool
+	if r.Flags(&a.noEncode, &a.resumes, &a.noCache, &a.urgent, &a.hasDeadline, &sketched); sketched {
+		if a.sketch = decodeSketch(r); a.sketch == nil {
+			return nil, wire.ErrMalformed
+		}
+	}
 	if a.block < wholeObject || a.block > 0 && (a.blockSize <= 0 || a.block%a.blockSize != 0) {
 		return nil, wire.ErrMalformed
 	}

@@ -8,6 +8,7 @@ import (
 	"time"
 
 	"ravencache/internal/site"
+	"ravencache/raven"
 	"ravencache/segcache"
 )
 
@@ -17,12 +18,13 @@ func sampleAsk() *ask {
 		traits: site.Known{CORS: site.CORSPresent, Varies: [][]string{{"Origin"}}},
 		target: "/a/1.m4s?t=1", header: http.Header{"Origin": {"https://a.example"}}, client: "192.0.2.1",
 		block: 2048, blockSize: 1024, purpose: forWarming, weight: 0.25, title: 9, changedAgo: time.Second,
+		sketch:  &sketch{ladder: raven.Ladder{ID: 5, Rungs: []raven.Rung{{Kbps: 400, Height: 360}}, Segments: 9, Video: true}, position: 3, slot: 4},
 		resumes: true, hasDeadline: true, deadline: 2 * time.Second,
 	}
 }
 
 // askOfProtocol1 is what a node of the first release sends for sampleAsk.
-const askOfProtocol1 = "0a66696c6d73182f612f312e6d34733f743d31123139322e302e322e3107000000000000000c0000000000000009000000000000000402020c4f726967696e020c4f726967696e022268747470733a2f2f612e6578616d706c650404c0843d802080100880cab5ee0180a8d6b90780d0acf30e24"
+const askOfProtocol1 = "0a66696c6d73182f612f312e6d34733f743d31123139322e302e322e3107000000000000000c0000000000000009000000000000000402020c4f726967696e020c4f726967696e022268747470733a2f2f612e6578616d706c650404c0843d802080100880cab5ee0180a8d6b90780d0acf30e64050000000000000012000006080402a006d005"
 
 func TestAsksOfThisAndOfLaterReleasesAreUnderstood(t *testing.T) {
 	released, _ := hex.DecodeString(askOfProtocol1)

@@ -4,6 +4,7 @@ import (
 	"context"
 	"errors"
 	"io"
+	"net/http"
 	"slices"
 	"sync"
 	"sync/atomic"
@@ -64,14 +65,19 @@ type fill struct {
 type fills struct {
 	mu      sync.Mutex
 	running map[fillKey]*fill
+	count   atomic.Int64 // the unshared ones too
 }
 
-// errAgain tells a request to start over: what it waited for does not suit it,
-// or has been stored meanwhile.
+// maxFills bounds the work that clients can leave behind by hanging up.
+const maxFills = 16384
+
 var (
+	// errAgain tells a request to start over: what it waited for does not suit
+	// it, or has been stored meanwhile.
 	errAgain    = errors.New("the object changed while it was being fetched")
 	errOverflow = errors.New("the body outgrew cache.max_object_size")
-	errClosing  = errors.New("the node is shutting down")
+	errClosing  = &refusal{http.StatusServiceUnavailable, "the node is shutting down"}
+	errBusy     = &refusal{http.StatusServiceUnavailable, "too many fetches are under way"}
 )
 
 // producer runs a fill. It calls publish once the head is known; an error
@@ -131,7 +137,9 @@ func (p *Proxy) enter(r *request, key fillKey, produce producer, shared bool) (f
 		p.fills.running[key] = f
 	}
 	p.fills.mu.Unlock()
-	if !p.spawn(func() { p.run(f, produce) }) {
+	if p.fills.count.Add(1) > maxFills {
+		p.run(f, func(*fill) error { return errBusy })
+	} else if !p.spawn(func() { p.run(f, produce) }) {
 		p.run(f, func(*fill) error { return errClosing })
 	}
 	return f, true
@@ -139,6 +147,7 @@ func (p *Proxy) enter(r *request, key fillKey, produce producer, shared bool) (f
 
 func (p *Proxy) run(f *fill, produce producer) {
 	err := produce(f)
+	p.fills.count.Add(-1)
 	p.unlist(f)
 	if f.head == nil {
 		f.err = err

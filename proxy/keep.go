@@ -136,7 +136,7 @@ func (p *Proxy) keeperAtHome(r *request) keeper {
 
 // belowTheTop reports a rung that the policy "highest" does not keep.
 func (r *request) belowTheTop() bool {
-	return r.Cache.Policy == string(raven.Highest) && r.ladder != nil && r.ladder.Transratable &&
+	return r.Cache.Policy == string(raven.Highest) && r.Engine != nil && r.ladder != nil && r.ladder.Transratable &&
 		!r.segment.Init && r.segment.Rung < len(r.ladder.Rungs)-1
 }
 

@@ -99,7 +99,7 @@ func (p *Proxy) takeManifest(f *fill, got *reply, stale *segcache.Object, t trai
 			body, parsed.Splice = held, stale.Splice
 		}
 	} else {
-		p.learn(parsed, got.anonymous && got.Header["Set-Cookie"] == nil && !httpcache.ResponseDirectives(got.Header).Private)
+		p.learn(parsed, !got.private && got.anonymous)
 	}
 	got.becomeManifest(r, parsed, body)
 	p.deliver(f, got.Head, t, body, p.keeperAtHome(r))

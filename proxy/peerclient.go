@@ -40,8 +40,10 @@ func (p *Proxy) viaPeer(r *request, block int64, peer *cluster.Peer, a ask) (*an
 	a.block, a.blockSize, a.purpose, a.weight = block, int64(r.Cache.BlockSize), r.purpose, r.weight
 	a.noEncode, a.resumes, a.noCache, a.urgent = r.noEncode, r.resumes(), r.asked.NoCache, r.hints.Urgent
 	if r.identified {
-		a.title = segcache.ID(r.segment.Title, "")
-		a.deadline, a.hasDeadline = 2*r.patience(), true
+		a.sketch, a.deadline, a.hasDeadline = sketchOf(r), 2*r.patience(), true
+		if p.titles.IsPublic(r.segment.Title) {
+			a.title = segcache.ID(r.segment.Title, "")
+		}
 	}
 	if !r.notBefore.IsZero() {
 		a.changedAgo = max(time.Since(r.notBefore), 1)

@@ -88,6 +88,9 @@ func (p *Proxy) requestOf(ctx context.Context, call *cluster.Call, asked *ask) *
 	if p.identify(r, asked.target); !r.identified && asked.title != 0 && p.fetchTitle(r, asked.title) {
 		p.identify(r, asked.target)
 	}
+	if !r.identified && asked.sketch != nil {
+		asked.sketch.apply(r)
+	}
 	if changed := r.began.Add(-asked.changedAgo); asked.changedAgo > 0 && changed.After(r.notBefore) {
 		r.notBefore = changed
 	}

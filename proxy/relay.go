@@ -26,7 +26,8 @@ func (p *Proxy) relay(out *response, r *request, in *http.Request, reason string
 
 func (p *Proxy) pass(out *response, r *request, in *http.Request, reason string) (*answer, error) {
 	upload := readCloser{&patientReader{in.Body, out}, in.Body}
-	resp, err := r.site.Fetch(r.ctx, site.Request{Method: in.Method, Target: r.target, Header: p.forwarded(r), Body: upload, Length: in.ContentLength})
+	forward := site.Request{Method: in.Method, Target: r.target, Header: p.forwarded(r), Body: upload, Length: in.ContentLength}
+	resp, err := r.site.Fetch(r.ctx, forward) //nolint:bodyclose // the answer owns the body
 	if err != nil {
 		return nil, err
 	}

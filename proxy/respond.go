@@ -162,8 +162,6 @@ func (p *Proxy) refuse(out *response, r *request, err error) {
 	case r.ctx.Err() != nil:
 		out.event.Status, out.event.Aborted = statusClientGone, true
 		return
-	case errors.Is(err, errClosing):
-		refused = &refusal{http.StatusServiceUnavailable, err.Error()}
 	default:
 		if refused = (&refusal{http.StatusBadGateway, "the origin could not be reached, or broke off"}); site.IsTimeout(err) {
 			refused = errOriginSlow

@@ -3,7 +3,6 @@ package cli
 import (
 	"errors"
 	"fmt"
-	"io"
 	"os"
 	"strings"
 
@@ -77,7 +76,7 @@ func replay(cmd *cobra.Command, f *simFlags) error {
 	if err != nil {
 		return err
 	}
-	var trace io.Reader = cmd.InOrStdin()
+	trace := cmd.InOrStdin()
 	if f.trace != "-" {
 		file, err := os.Open(f.trace)
 		if err != nil {

@@ -89,6 +89,14 @@ func (l *Library) Learn(p *Parsed, public bool) (news []byte) {
 	return r.encode(now)
 }
 
+// IsPublic reports a title whose record peers may have.
+func (l *Library) IsPublic(key string) bool {
+	l.mu.Lock()
+	defer l.mu.Unlock()
+	_, public := l.public[segcache.ID(key, "")]
+	return public
+}
+
 func (l *Library) namesUnknown(m *mpd.Manifest) bool {
 	for _, ladder := range m.Ladders {
 		for _, rung := range ladder.Rungs {
