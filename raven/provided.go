@@ -6,6 +6,7 @@ import (
 	"maps"
 	"math"
 	"slices"
+	"strings"
 	"unicode/utf8"
 
 	"ravencache/internal/sheet"
@@ -16,6 +17,7 @@ const maxProvided = 1_000_000
 
 // ParsePopularity reads a CSV file of title,weight rows. The header may be
 // left out. Weights are relative, and those of a repeated title add up.
+// A spreadsheet's total row is skipped.
 func ParsePopularity(r io.Reader) (map[string]float64, error) {
 	const title, weight = 0, 1
 	rows, err := sheet.NewLooseReader(r, sheet.Column{Name: "title"}, sheet.Column{Name: "weight"})
@@ -23,9 +25,12 @@ func ParsePopularity(r io.Reader) (map[string]float64, error) {
 		return nil, err
 	}
 	weights := map[string]float64{}
+	var sum float64
 	for rows.Next() {
 		name, w := rows.Text(title), rows.Float(weight)
 		switch {
+		case isTotal(name) && math.Abs(w-sum) <= 0.01*sum:
+			continue
 		case name == "":
 			rows.Reject(title, "is empty")
 		case !utf8.ValidString(name):
@@ -33,6 +38,7 @@ func ParsePopularity(r io.Reader) (map[string]float64, error) {
 		case w < 0 || w > 1e18:
 			rows.Reject(weight, "is not from 0 to 1e18")
 		}
+		sum += w
 		if weights[name] += w; len(weights) > maxProvided {
 			rows.Fail(fmt.Errorf("more than %d titles", maxProvided))
 		}
@@ -41,6 +47,10 @@ func ParsePopularity(r io.Reader) (map[string]float64, error) {
 		return nil, err
 	}
 	return weights, nil
+}
+
+func isTotal(name string) bool {
+	return slices.Contains([]string{"total", "totals", "grand total", "sum"}, strings.ToLower(strings.TrimSuffix(name, ":")))
 }
 
 // SetPopularity gives the provider's weights by Ladder.Title, replacing any

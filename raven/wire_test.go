@@ -88,6 +88,7 @@ func TestParsePopularity(t *testing.T) {
 	want := map[string]float64{"/a.mpd": 1.5, "/é.mpd": 2}
 	for _, text := range []string{
 		"title,weight\n/a.mpd,1.5\n/é.mpd,2\n",
+		"title,weight\n/a.mpd,1.5\n/é.mpd,2\nTotal,3.5\n",
 		"/a.mpd,1\n/é.mpd,2\n/a.mpd,.5",
 		"\ufeffWeight;Title\r\n1,5;/a.mpd\r\n;\r\n2;/é.mpd\r\n",
 	} {

@@ -122,8 +122,9 @@ func (c *csvTrace) ladder() *raven.Ladder {
 	title, duration, live := c.name(colTitle), c.millis(colDuration, 1, maxDuration.Milliseconds()), c.live()
 	l := c.ladders[csvTitle{title, live}]
 	if l == nil {
+		// Numbered, not hashed, so that placement does not depend on spelling.
 		l = &raven.Ladder{
-			ID: xxhash.Sum64String(title) | 1, Title: strings.Clone(title),
+			ID: uint64(len(c.ladders) + 1), Title: strings.Clone(title),
 			SegmentDuration: duration, Live: live, Video: true, Transratable: true,
 		}
 		c.ladders[csvTitle{l.Title, live}] = l

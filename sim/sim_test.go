@@ -85,7 +85,8 @@ func TestReplayIsRepeatableAndTakesEveryRoute(t *testing.T) {
 	var done, total int64
 	o.Progress = func(d, all int64) { done, total = d, all }
 	r := run(t, trace, o)
-	if again := run(t, trace, o); again != r {
+	// Other names for the same titles must not matter either.
+	if again := run(t, bytes.ReplaceAll(trace, []byte(",f"), []byte(",é")), o); again != r {
 		t.Errorf("first %+v\nthen %+v", r, again)
 	}
 	for kind, n := range r.Routes.byKind() {
