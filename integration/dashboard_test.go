@@ -260,10 +260,13 @@ func TestDashboardStates(t *testing.T) {
 	if n := uiEvaluate[int](p, `document.querySelectorAll("main img, main u").length`); n > 0 {
 		t.Errorf("data became %d elements", n)
 	}
+	p.await(`[...document.querySelectorAll(".rung")].every((label) => label.scrollWidth <= label.clientWidth)`) // a long map leaves them room
 	p.checkManners()
 
 	second := blackbox.StartNode(t, origin.URL, blackbox.ClusterSettings("edge-2", node)...)
 	p.awaitText("#health", "2 nodes serving")
+	second.Signal(syscall.SIGSTOP)
+	p.awaitText("#nodes", `edge-2\s+Unreachable`)
 	second.Stop()
 	p.awaitText("#nodes", `edge-2\s+Gone`)
 	p.awaitText("#health", "1 of 2 healthy")

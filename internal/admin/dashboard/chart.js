@@ -4,26 +4,26 @@ import { duration, sum } from "./format.js";
 
 const spans = [60, 90, 120, 180, 240, 360, 480, 600, 720, 960]; // seconds; the chart widens as the history grows
 
-// Sums the samples from `ago` seconds back over the `seconds` before that.
-export function totals(history, seconds, ago = 0) {
+// Sums the samples from `ago` seconds back over the `seconds` before that, each by weight(its age in that window).
+export function totals(history, seconds, ago = 0, weight = () => 1) {
   const samples = history.filter((s) => s.ago_seconds >= ago && s.ago_seconds < ago + seconds);
-  return {
-    seconds: sum(samples, (s) => s.seconds),
-    sent: sum(samples, (s) => s.sent_bytes),
-    origin: sum(samples, (s) => s.origin_bytes),
-    cpu: sum(samples, (s) => s.cpu_seconds),
-  };
+  const total = (field) => sum(samples, (s) => s[field] * weight(s.ago_seconds - ago));
+  return { seconds: total("seconds"), sent: total("sent_bytes"), origin: total("origin_bytes"), cpu: total("cpu_seconds") };
 }
 
-// Plots value(totals of the last `smoothing` seconds), with a gap wherever that is NaN.
-export function timeChart(history, { name, value, smoothing, top, steps, label, colour }) {
+// Nodes sample at different moments, so one may count a burst a sample later than another.
+// A window that fades out has no edge for the two counts to fall on either side of.
+export const smoothed = (history, ago = 0) => totals(history, 30, ago, (age) => Math.exp(-age / 4));
+
+// Plots value(smoothed totals), with a gap wherever that is NaN.
+export function timeChart(history, { name, value, top, steps, label, colour }) {
   const span = spans.find((s) => s >= history[0].ago_seconds) ?? history[0].ago_seconds;
   const x = (ago) => (100 * (1 - ago / span)).toFixed(2);
   const y = (v) => (100 * (1 - Math.min(1, v / top))).toFixed(2);
   const runs = [[]];
   const tips = [];
-  for (const { ago_seconds: ago, seconds } of history) {
-    const v = value(totals(history, smoothing, ago));
+  for (const { ago_seconds: ago, seconds } of history.slice(1)) { // not every node has the oldest
+    const v = value(smoothed(history, ago));
     if (Number.isNaN(v)) {
       runs.push([]);
       continue;

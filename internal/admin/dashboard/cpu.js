@@ -1,9 +1,8 @@
 // The CPU budget, and why segments were not transrated.
-import { timeChart, totals } from "./chart.js";
+import { smoothed, timeChart } from "./chart.js";
 import { empty, html, meter, muted, spread } from "./dom.js";
 import { count, sum } from "./format.js";
 
-const smoothing = 10;
 const reasonsShown = 4;
 
 const cores = (n) => String(Number(n.toFixed(2)));
@@ -31,9 +30,9 @@ export function cpu({ nodes, history }) {
   const used = (t) => t.cpu / (t.seconds || 1);
   return [
     spread(
-      html("span", {}, html("b", {}, cores(used(totals(history, smoothing)))), ` of ${cores(budget)} cores`),
+      html("span", {}, html("b", {}, cores(used(smoothed(history)))), ` of ${cores(budget)} cores`),
       muted(`${count(sum(engines, (e) => e.running))} running · ${count(sum(engines, (e) => e.failed))} failed`)),
-    history.length > 0 && timeChart(history, { name: "Cores in use over time", value: used, smoothing, top: budget, steps: 2, label: cores, colour: "var(--made)" }),
+    history.length > 0 && timeChart(history, { name: "Cores in use over time", value: used, top: budget, steps: 2, label: cores, colour: "var(--made)" }),
     refusals(engines),
   ];
 }

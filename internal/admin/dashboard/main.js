@@ -40,6 +40,11 @@ function render() {
 
 const pointsAtRecent = () => matchMedia("(hover: hover)").matches && document.querySelector("#recent table:hover");
 
+function describeTrouble(troubled) {
+  const states = troubled.map((n) => `Node ${n.name}: ${n.state.toLowerCase()}.`).join(" ");
+  return troubled.every((n) => n.status) ? states : `${states} A missing node's origin fetches are not counted, so offload may read too high.`;
+}
+
 function accept(answer) {
   [overview, receivedAt] = [answer, new Date()];
   roster.update(overview);
@@ -48,7 +53,7 @@ function accept(answer) {
   main.classList.remove("stale");
   const { entries, troubled } = roster;
   if (troubled.length === 0) showHealth("good", `${plural(entries.length, "node")} serving`);
-  else showHealth("warn", `${entries.length - troubled.length} of ${entries.length} healthy`, troubled.map((n) => `${n.name}: ${n.state.toLowerCase()}.`).join(" "));
+  else showHealth("warn", `${entries.length - troubled.length} of ${entries.length} healthy`, describeTrouble(troubled));
   render();
 }
 

@@ -3,9 +3,9 @@ import { empty, extent, html, muted, swatch } from "./dom.js";
 import { bitRate, percent, plural } from "./format.js";
 
 function source({ name, rni }) {
-  if (rni.source === "none") return muted(`${name} has no radio source, so it goes by requests alone.`);
+  if (rni.source === "none") return muted(`${name} has no radio source of its own.`);
   if (rni.last_error) return html("p", { class: "problem" }, `The radio source of ${name} fails: ${rni.last_error}`);
-  return muted(`At ${name}: ${plural(rni.ues, "phone")}, from ${rni.source} (${rni.state}).`);
+  return muted(`${name} hears of ${plural(rni.ues, "phone")} from ${rni.source} (${rni.state}).`);
 }
 
 export function quality({ quality: q, nodes }) {

@@ -47,7 +47,7 @@ export function figures({ history, nodes }) {
 
 export function offload({ history }) {
   if (!history.some((s) => s.sent_bytes > 0)) return empty("No traffic lately. Point a player at a node, and this chart starts.");
-  return timeChart(history, { name: "Offload over time", value: offloadOf, smoothing: 10, top: 1, steps: 4, label: percent, colour: "var(--accent)" });
+  return timeChart(history, { name: "Offload over time", value: offloadOf, top: 1, steps: 4, label: percent, colour: "var(--accent)" });
 }
 
 const number = (text, extra = "") => html("td", { class: `number ${extra}` }, text);
