@@ -1,0 +1,124 @@
+package integration
+
+import (
+	"debug/elf"
+	"net/http"
+	"path/filepath"
+	"regexp"
+	"runtime"
+	"slices"
+	"strings"
+	"testing"
+	"time"
+
+	bb "ravencache/internal/blackbox"
+	"ravencache/internal/config"
+	"ravencache/internal/mediatest"
+)
+
+// opsCheck passes a file and variables through `check`, and returns what they amount to.
+func opsCheck(t testing.TB, text string, variables ...string) *config.Config {
+	t.Helper()
+	file := writeFile(t, filepath.Join(t.TempDir(), "config.toml"), text)
+	if out := bb.Run(t, slices.Concat(variables, []string{"check", "--config", file})...); out.Code != 0 {
+		t.Fatalf("check refused it: %s", out.Stderr)
+	}
+	c, err := config.Load(config.Sources{File: file, Environ: variables})
+	if err != nil {
+		t.Fatal(err)
+	}
+	return c
+}
+
+func opsExpectTimeToDrain(t testing.TB, c *config.Config, seconds string) {
+	t.Helper()
+	allowed, err := time.ParseDuration(seconds + "s")
+	if needed := time.Duration(c.Server.DrainDelay + c.Server.ShutdownTimeout); err != nil || allowed <= needed {
+		t.Errorf("the node is killed after %s s, but may drain for %s", seconds, needed)
+	}
+}
+
+func TestThePackagedConfigurationNeedsOnlyAnOrigin(t *testing.T) {
+	contains(t, bb.Run(t, "check", "--config", "../packaging/config.toml").Stderr, "no origin is set")
+	text, unit := opsPackaged(t, "config.toml"), opsPackaged(t, "ravencache.service")
+	c := opsCheck(t, strings.Replace(text, "# origin", "origin", 1))
+	equal(t, "cache.dir", c.Cache.Dir, "/var/cache/"+opsFind(t, `CacheDirectory=(.*)`, unit)[0])
+	opsExpectTimeToDrain(t, c, opsFind(t, `TimeoutStopSec=(\d+)s`, unit)[0])
+
+	dir := t.TempDir()
+	writeFile(t, filepath.Join(dir, "admin-token"), opsToken)
+	writeFile(t, filepath.Join(dir, "secret"), bb.Secret)
+	uncommented := regexp.MustCompile(`(?m)^# (\w+ = )`).ReplaceAllString(text, "$1")
+	equal(t, "the suggested secret", opsCheck(t, strings.ReplaceAll(uncommented, "/etc/ravencache", dir)).Cluster.Secret, bb.Secret)
+}
+
+func opsImageVariables(t testing.TB) []string {
+	return opsFind(t, `(?m)^ENV (\S+)$`, opsPackaged(t, "Dockerfile"))
+}
+
+func TestTheImageNeedsOnlyAnOrigin(t *testing.T) {
+	c := opsCheck(t, "", append(opsImageVariables(t), "RAVENCACHE_ORIGIN=https://origin.example")...)
+	equal(t, "cache.dir", c.Cache.Dir, opsFind(t, `(?m)^VOLUME (.*)`, opsPackaged(t, "Dockerfile"))[0])
+}
+
+func TestTheDaemonSetConfiguresAClusterMember(t *testing.T) {
+	manifest, secrets := opsPackaged(t, "kubernetes.yml"), t.TempDir()
+	mount := func(volume string) string { return opsFind(t, `name: `+volume+`, mountPath: ([^,}]+)`, manifest)[0] }
+	for _, key := range opsFind(t, `--from-file=([\w-]+)`, string(readFile(t, "../docs/installing.md"))) {
+		writeFile(t, filepath.Join(secrets, key), "the value of "+key)
+	}
+	pod := map[string]string{"spec.nodeName": "mec-7.example", "status.podIP": "192.0.2.7"}
+	variables := opsImageVariables(t)
+	for _, m := range regexp.MustCompile(`name: (\w+)\n +valueFrom: .*fieldPath: ([\w.]+)`).FindAllStringSubmatch(manifest, -1) {
+		variables = append(variables, m[1]+"="+pod[m[2]])
+	}
+	text := opsFind(t, `(?s)config.toml: \|\n(.*?)\n---`, manifest)[0]
+	c := opsCheck(t, strings.ReplaceAll(text, mount("secrets"), secrets), variables...)
+
+	// Unknown variables are ignored, so passing the check does not show that they took effect.
+	equal(t, "name", c.Name, pod["spec.nodeName"])
+	equal(t, "cluster.advertise", c.Cluster.Advertise, pod["status.podIP"])
+	equal(t, "cluster.secret", c.Cluster.Secret, "the value of cluster-secret")
+	equal(t, "cache.dir", c.Cache.Dir, mount("cache"))
+	equal(t, "the file", opsFind(t, `RAVENCACHE_CONFIG\n +value: (.*)`, manifest)[0], mount("config")+"/config.toml")
+	port := func(name string) string { return ":" + opsFind(t, `name: `+name+`, containerPort: (\d+)`, manifest)[0] }
+	equal(t, "listen", c.Listen, port("http"))
+	equal(t, "admin.listen", c.Admin.Listen, port("admin"))
+	equal(t, "cluster.listen", c.Cluster.Listen, "0.0.0.0"+port("gossip"))
+	equal(t, "cluster.peer_listen", c.Cluster.PeerListen, "0.0.0.0"+port("peers"))
+	headless := opsFind(t, `name: (.*)\nspec:\n +clusterIP: None\n +publishNotReadyAddresses: true`, manifest)[0]
+	equal(t, "cluster.join", strings.Join(c.Cluster.Join, ","), headless+port("gossip"))
+	opsExpectTimeToDrain(t, c, opsFind(t, `terminationGracePeriodSeconds: (\d+)`, manifest)[0])
+}
+
+func TestTheDebHoldsAStaticBinaryThatServes(t *testing.T) {
+	mediatest.Need(t, "dpkg-deb")
+	out, root := t.TempDir(), t.TempDir()
+	// Without -trimpath it shares Go's cache with `make build`, and only links.
+	opsRun(t, "", "env", "GOFLAGS=-trimpath=false", "VERSION=v1.2.3-rc1", "ARCHES="+runtime.GOARCH, "OUT="+out, "../packaging/dist")
+	deb := filepath.Join(out, "ravencache_1.2.3~rc1_"+runtime.GOARCH+".deb")
+	archive := "ravencache_1.2.3-rc1_linux_" + runtime.GOARCH
+	contains(t, opsRun(t, "", "env", "-C", out, "sha256sum", "--check", "SHA256SUMS"), filepath.Base(deb), archive)
+	contains(t, opsRun(t, "", "tar", "-tf", filepath.Join(out, archive+".tar.gz")), archive+"/ravencache\n")
+	contains(t, opsRun(t, "", "dpkg-deb", "--info", deb, "control", "conffiles"), "Recommends: ffmpeg", "/etc/ravencache/config.toml")
+	contains(t, opsRun(t, "", "dpkg-deb", "--vextract", deb, root), "system/ravencache.service", "completions/ravencache\n", "/_ravencache\n",
+		"ravencache.fish", "share/ravencache/grafana.json", "share/ravencache/alerts.yml", "docs/installing.md")
+
+	binary := filepath.Join(root, "usr/bin/ravencache")
+	contains(t, opsRun(t, "", binary, "version"), "ravencache v1.2.3-rc1 ")
+	program, err := elf.Open(binary)
+	if err != nil {
+		t.Fatal(err)
+	}
+	defer program.Close()
+	equal(t, "dynamically linked", program.Section(".interp") != nil, false)
+
+	origin := bb.NewOrigin(t, library(3))
+	node := bb.Spawn(t, "env", "-C", root, binary, "serve", "--config=etc/ravencache/config.toml", "--origin="+origin.URL, "--listen=127.0.0.1:0",
+		"--set=admin.listen=127.0.0.1:0", "--set=cache.dir="+t.TempDir(), "--set=server.drain_delay=0s", "--set=transrate.cpu_budget=0")
+	serving := regexp.MustCompile(`"msg":"serving".*"listen":"([^"]+)"`)
+	bb.Eventually(t, "the packaged node to serve", func() bool { return serving.MatchString(node.Log()) })
+	const target = "/film/400/1.m4s"
+	expect(t, bb.Get(t, "http://"+serving.FindStringSubmatch(node.Log())[1]+target), http.StatusOK, segmentAt(target))
+	equal(t, "exit status", node.Stop(), 0)
+}
