@@ -92,7 +92,8 @@ func playInBrowser(t testing.TB, player, bundle, manifestURL string, o Options) 
 	if browser == nil {
 		browser = Browser(t)
 	}
-	tab, closeTab := chromedp.NewContext(browser)
+	// A context of its own keeps one playback from being served out of the HTTP cache of another.
+	tab, closeTab := chromedp.NewContext(browser, chromedp.WithNewBrowserContext())
 	defer closeTab()
 	// The page gives up first, because it can say where playback stood.
 	ctx, cancel := context.WithTimeout(tab, o.timeout()+30*time.Second)
