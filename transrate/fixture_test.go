@@ -161,15 +161,15 @@ func rename(init []byte, kind string) []byte {
 	return editInit(init, "moov/trak/mdia/minf/stbl/stsd", func(b []byte) []byte { return bytes.Replace(b, []byte("avc1"), []byte(kind), 1) })
 }
 
-// tool runs ffmpeg or ffprobe on a stream. Any complaint fails the test.
-func tool(t testing.TB, input []byte, name, args string) []byte {
+// ffmpeg filters a stream. Any complaint fails the test.
+func ffmpeg(t testing.TB, input []byte, args string) []byte {
 	t.Helper()
-	cmd := exec.CommandContext(t.Context(), mediatest.Need(t, name), strings.Fields("-v error "+args)...)
+	cmd := exec.CommandContext(t.Context(), mediatest.Need(t, "ffmpeg"), strings.Fields("-v error "+args)...)
 	var complaints bytes.Buffer
 	cmd.Stdin, cmd.Stderr = bytes.NewReader(input), &complaints
 	out, err := cmd.Output()
 	if err != nil || complaints.Len() > 0 {
-		t.Fatalf("%s %s: %v\n%s", name, args, err, &complaints)
+		t.Fatalf("ffmpeg %s: %v\n%s", args, err, &complaints)
 	}
 	return out
 }
@@ -183,7 +183,7 @@ type picture struct {
 func decode(t testing.TB, stream []byte) []picture {
 	t.Helper()
 	var pictures []picture
-	out := tool(t, stream, "ffmpeg", "-xerror -err_detect explode -copyts -i pipe:0 -fps_mode passthrough -enc_time_base 1:90000000 -f framemd5 -")
+	out := ffmpeg(t, stream, "-xerror -err_detect explode -copyts -i pipe:0 -fps_mode passthrough -enc_time_base 1:90000000 -f framemd5 -")
 	for line := range strings.Lines(string(out)) {
 		var p picture
 		var skip int64

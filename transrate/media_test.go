@@ -276,13 +276,13 @@ func TestSeveralPictureSets(t *testing.T) {
 
 func TestUnusualCropping(t *testing.T) {
 	job := plain(t).job(0)
-	padded := tool(t, nil, "ffmpeg", "-f lavfi -i color=s=176x112 -frames:v 1 -c:v libx264 -bsf:v h264_metadata=crop_left=16:crop_top=6:crop_bottom=16 -f h264 -")
+	padded := ffmpeg(t, nil, "-f lavfi -i color=s=176x112 -frames:v 1 -c:v libx264 -bsf:v h264_metadata=crop_left=16:crop_top=6:crop_bottom=16 -f h264 -")
 	units := must(h264.SplitStream(padded))
 	job.TargetInit = withSets(job.TargetInit, [][]byte{units[0]}, [][]byte{units[1]})
 	job.Bandwidth *= 4
 	made := slices.Concat(job.TargetInit, run(t, newEngine(t, Options{}), job))
 	// Decoding is cropped to the pixel only on request.
-	visible := tool(t, made, "ffmpeg", "-flags unaligned -i pipe:0 -c:v libx264 -qp 0 -movflags empty_moov -f mp4 -")
+	visible := ffmpeg(t, made, "-flags unaligned -i pipe:0 -c:v libx264 -qp 0 -movflags empty_moov -f mp4 -")
 	if psnr, _, err := mediatest.PSNR(t.Context(), visible, slices.Concat(job.SourceInit, job.Source), "scale=160:90"); err != nil || psnr < 33 {
 		t.Errorf("got %.1f dB (%v); the picture is not where the target's cropping expects it", psnr, err)
 	}
@@ -290,7 +290,7 @@ func TestUnusualCropping(t *testing.T) {
 
 func TestChunkedSourceWithAudio(t *testing.T) {
 	p := plain(t)
-	muxed := tool(t, slices.Concat(p.source.init, p.source.segments[0]), "ffmpeg", "-i pipe:0 -f lavfi -i sine=d=1 -map 1 -map 0 -c:v copy "+
+	muxed := ffmpeg(t, slices.Concat(p.source.init, p.source.segments[0]), "-i pipe:0 -f lavfi -i sine=d=1 -map 1 -map 0 -c:v copy "+
 		"-frag_duration 200000 -movflags delay_moov+default_base_moof+skip_trailer -f mp4 -")
 	kinds, boxes := topBoxes(muxed)
 	if strings.Count(strings.Join(kinds, " "), "moof") < 4 {

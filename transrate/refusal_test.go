@@ -19,7 +19,7 @@ import (
 
 // initWith returns base with the parameter sets that x264 makes from these options.
 func initWith(t *testing.T, base []byte, options string) []byte {
-	stream := tool(t, nil, "ffmpeg", "-f lavfi -i color=s=160x90 -frames:v 1 -c:v libx264 "+options+" -f h264 -")
+	stream := ffmpeg(t, nil, "-f lavfi -i color=s=160x90 -frames:v 1 -c:v libx264 "+options+" -f h264 -")
 	units := must(h264.SplitStream(stream))
 	return withSets(base, [][]byte{units[0]}, [][]byte{units[1]})
 }
@@ -84,6 +84,10 @@ func TestRefusalsStartNoFFmpeg(t *testing.T) {
 		"avc1 with other sets in band": {samples(func(s []fmp4.Sample) {
 			s[0].Data = append(h264.AppendSample(nil, must(readTarget(baseline.source.init)).sets...), s[0].Data...)
 		}), ReasonParameterSets},
+		"a flood of captions": {samples(func(s []fmp4.Sample) {
+			caption := h264.AppendSample(nil, h264.Message{Type: h264.SEIRegistered}.NAL())
+			s[0].Data = append(bytes.Repeat(caption, maxCarried+1), s[0].Data...)
+		}), ReasonTooLarge},
 		"open GOP, first segment": {func(j *Job) { *j = open.job(0) }, ReasonOpenGOP},
 		"open GOP, later segment": {func(j *Job) { *j = open.job(1) }, ReasonOpenGOP},
 		"edge-made source":        {func(j *Job) { j.SourceInit, j.Source = j.TargetInit, edgeMade }, ReasonEdgeMade},

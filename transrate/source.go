@@ -14,7 +14,11 @@ const (
 	edgeMarkVersion = 1
 )
 
-const sourceName = "the source segment"
+const (
+	sourceName = "the source segment"
+	// maxCarried is the most SEI messages that one picture may pass on.
+	maxCarried = 64
+)
 
 // footage is a source segment taken apart.
 type footage struct {
@@ -103,7 +107,9 @@ func appendCarried(carried []h264.NAL, sei h264.NAL) ([]h264.NAL, error) {
 	for _, m := range messages {
 		switch m.Type {
 		case h264.SEIRegistered, h264.SEIFramePacking, h264.SEIOrientation, h264.SEIMasteringDisplay, h264.SEILightLevel, h264.SEITransfer:
-			carried = append(carried, m.NAL())
+			if carried = append(carried, m.NAL()); len(carried) > maxCarried {
+				return nil, refuse(ReasonTooLarge, "a picture of the source has more than %d SEI messages", maxCarried)
+			}
 		case h264.SEIUnregistered:
 			if bytes.HasPrefix(m.Payload, []byte(edgeMark)) {
 				return nil, refuse(ReasonEdgeMade, "the source segment was itself made at the edge")

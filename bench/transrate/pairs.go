@@ -60,7 +60,7 @@ func comparePairs(ctx context.Context, out io.Writer, ladder []rung, rounds int)
 	}
 	defer b.recording.Close()
 
-	speed := "| Pair | CPU s a segment | Streams a core | Paper, 8 cores | Paper, 4 cores | Job / bare ffmpeg | Job / plain ffmpeg |\n|---|--:|--:|--:|--:|--:|--:|\n"
+	speed := "| Pair | CPU s a segment | Streams a core | Paper, 8 cores | Paper, 4 cores | Job / its ffmpeg | Job / bare ffmpeg | Job / plain ffmpeg |\n|---|--:|--:|--:|--:|--:|--:|--:|\n"
 	quality := "| Pair | PSNR, dB | Origin's rung, dB | Difference | Bytes / declared | Origin's / declared |\n|---|--:|--:|--:|--:|--:|\n"
 	for i, from := range ladder {
 		for _, to := range ladder[i+1:] {
@@ -98,13 +98,15 @@ func (b bench) speed(ctx context.Context, from, to rung, rounds int) (string, er
 	plain := fmt.Sprintf("-v error -filter_threads 1 -threads 1 -i pipe:0 -vf scale=%d:%d -threads 1 -c:v libx264 -preset veryfast -b:v %d "+
 		"-movflags empty_moov -f mp4 pipe:1", mediatest.Width(to.height), to.height, job.Bandwidth)
 
-	var costs, overBare, overPlain []float64
+	var costs, overOwn, overBare, overPlain []float64
 	for range rounds {
-		before := cpuTime(syscall.RUSAGE_SELF) + cpuTime(syscall.RUSAGE_CHILDREN)
+		engineBefore, ffmpegBefore := cpuTime(syscall.RUSAGE_SELF), cpuTime(syscall.RUSAGE_CHILDREN)
 		if _, err := b.engine.Run(ctx, job); err != nil {
 			return "", err
 		}
-		cost := (cpuTime(syscall.RUSAGE_SELF) + cpuTime(syscall.RUSAGE_CHILDREN) - before).Seconds()
+		ownCost := (cpuTime(syscall.RUSAGE_CHILDREN) - ffmpegBefore).Seconds()
+		cost := ownCost + (cpuTime(syscall.RUSAGE_SELF) - engineBefore).Seconds()
+		overOwn = append(overOwn, cost/ownCost)
 		bareCost, err := ffmpegSeconds(ctx, string(args), input)
 		if err != nil {
 			return "", err
@@ -115,8 +117,8 @@ func (b bench) speed(ctx context.Context, from, to rung, rounds int) (string, er
 		}
 		costs, overBare, overPlain = append(costs, cost), append(overBare, cost/bareCost), append(overPlain, cost/plainCost)
 	}
-	return fmt.Sprintf("%.2f | %.2f | %s | %.2f | %.2f", median(costs), segmentSeconds/median(costs),
-		paperStreams(from.height, to.height), median(overBare), median(overPlain)), nil
+	return fmt.Sprintf("%.2f | %.2f | %s | %.3f | %.2f | %.2f", median(costs), segmentSeconds/median(costs),
+		paperStreams(from.height, to.height), median(overOwn), median(overBare), median(overPlain)), nil
 }
 
 func ffmpegSeconds(ctx context.Context, args string, input []byte) (float64, error) {

@@ -97,8 +97,8 @@ func encodeVideo(ctx context.Context, work string, o Options, r rung) error {
 	}
 
 	gop := strconv.Itoa(r.gop)
-	args := append(input, "-c:v", "libx264", "-preset", "veryfast", "-threads", "1", "-profile:v", o.Profile,
-		"-g", gop, "-keyint_min", gop, "-sc_threshold", "0")
+	args := slices.Concat(input, []string{"-c:v", "libx264", "-preset", "veryfast", "-threads", "1", "-profile:v", o.Profile,
+		"-g", gop, "-keyint_min", gop, "-sc_threshold", "0"})
 	if r.height < 144 {
 		// x264 would choose level 1b, whose codec string Chromium rejects.
 		args = append(args, "-level", "2.1")

@@ -44,7 +44,7 @@ func TestReadsFFmpegsOutput(t *testing.T) {
 	if first := s.Samples[0]; len(s.Samples) != 25 || first.DecodeTime != 12800 || first.Offset != 1024 || !first.Sync || s.Samples[1].Sync || !s.Indexed {
 		t.Errorf("got %d samples from %d, shown %d later", len(s.Samples), first.DecodeTime, first.Offset)
 	}
-	for size := range len(data) {
+	for size := range data {
 		if _, err := ParseSegment(track, data[:size]); err == nil {
 			t.Fatalf("the first %d of %d bytes passed for a segment", size, len(data))
 		}
