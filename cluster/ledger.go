@@ -2,6 +2,7 @@ package cluster
 
 import (
 	"context"
+	"errors"
 	"maps"
 	"math/rand/v2"
 	"slices"
@@ -147,6 +148,9 @@ func (l *ledger) since(has version) update {
 func (l *ledger) serve(_ context.Context, call *Call) error {
 	call.KeepAlive()
 	u := l.since(decodeVersion(wire.NewReader(call.Request)))
+	if u.version.recount == 0 {
+		return errors.New("the disk has not been counted yet")
+	}
 	slices.Sort(u.added)
 	slices.Sort(u.removed)
 	for {

@@ -198,7 +198,9 @@ func (c *Cluster) arrive(n *memberlist.Node) {
 		Name: n.Name, Address: net.JoinHostPort(m.peerHost, strconv.FormatInt(m.peerPort, 10)), Capacity: m.capacity,
 		c: c, instance: m.instance, gossip: memberlist.Address{Addr: n.Address(), Name: n.Name}, wake: make(chan struct{}, 1),
 	}
-	p.holdings.Store(new(holdings))
+	if p.holdings.Store(new(holdings)); old != nil { // a restart keeps the disk
+		p.holdings.Store(old.holdings.Load())
+	}
 	p.ctx, p.stop = context.WithCancel(c.ctx)
 	c.peers[n.Name] = p
 	delete(c.lost, n.Address())

@@ -88,6 +88,23 @@ func TestOfTwoNodesThatCouldEncodeTheFreerDoes(t *testing.T) {
 	equal(t, "jobs at the big node", big.Status().Transrate.Done, 12)
 }
 
+func TestWorkAheadMakesNothingThatAPeerHasMade(t *testing.T) {
+	origin := bb.NewFileOrigin(t, threeRungs(t))
+	var nodes []*bb.Node
+	for i, budget := range []string{"0", "4", "4"} {
+		nodes = append(nodes, bb.StartNode(t, origin.URL, slices.Concat(bb.ClusterSettings(fmt.Sprint("edge-", i), nodes...),
+			encoding(oneCopy, "transrate.work_ahead=true", "transrate.cpu_budget="+budget))...))
+	}
+	bb.AwaitCluster(t, nodes...)
+	warmTop(nodes[0], 12)
+	for _, node := range nodes[1:] {
+		for n := 1; n <= 12; n++ {
+			expectMade(t, node.Get(segment(180, n)), "360")
+		}
+	}
+	equal(t, "jobs", nodes[1].Status().Transrate.Done+nodes[2].Status().Transrate.Done, 12)
+}
+
 // films is six titles of two rungs and 25 segments.
 func films() (manifests, segments []string) {
 	for title := range 6 {

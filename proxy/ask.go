@@ -106,6 +106,7 @@ const (
 	outcomeEncode                 // make it yourself
 	outcomeTimeout                // the origin is too slow; do not wait for it again
 	outcomeForeign                // this site is configured differently here
+	outcomeReady                  // work ahead is done; the bytes wait for the viewer
 )
 
 // verdict is the message that answers an ask.

@@ -61,15 +61,21 @@ func (r *request) patience() time.Duration {
 	if r.Transrate.MaxWait != nil {
 		wait = r.Transrate.MaxWait.Std()
 	}
-	switch {
-	case r.purpose.keepsQuiet():
+	if r.purpose.keepsQuiet() {
 		return max(wait, duration)
-	case r.hints.HasDeadline: // the other half is for the origin, should the job fail
-		return min(wait, r.hints.Deadline/2)
-	case r.hints.HasBuffer:
-		return min(wait, r.hints.Buffer/2)
+	}
+	if deadline, ok := r.deadline(); ok { // the other half is for the origin, should the job fail
+		return min(wait, deadline/2)
 	}
 	return wait
+}
+
+// deadline is when the player says that it will stall.
+func (r *request) deadline() (time.Duration, bool) {
+	if r.hints.HasDeadline {
+		return r.hints.Deadline, true
+	}
+	return r.hints.Buffer, r.hints.HasBuffer
 }
 
 func (r *request) renditionID() string {
@@ -171,10 +177,10 @@ func (p *Proxy) runEncoder(f *fill, order *encodeOrder) error {
 	if order.holder != p.name {
 		t.route = stats.PeerSource
 	}
+	p.deliver(f, madeHead(&r, source, order.rung, made), t, made, p.keeperAtHome(&r))
 	if r.purpose.keepsQuiet() {
 		p.counters.MadeAhead.Add(1)
 	}
-	p.deliver(f, madeHead(&r, source, order.rung, made), t, made, p.keeperAtHome(&r))
 	return nil
 }
 

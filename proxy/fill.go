@@ -23,7 +23,6 @@ const (
 	fromOrigin source = iota
 	fromEncoder
 	fromHome
-	fromHomeAhead // the home will not go to the origin for it
 	fromHolder
 	fromPeerEncoder
 )
@@ -32,6 +31,7 @@ type fillKey struct {
 	source  source
 	key     string
 	variant string
+	noBody  bool // a peer answers work ahead without the bytes
 }
 
 // fill is one fetch or encode that any number of requests follow. It outlives
@@ -113,7 +113,7 @@ func (r *request) fillKey(from source, block int64) fillKey {
 	if slices.ContainsFunc(r.site.Traits.Load().Varies, func(v []string) bool { return slices.Contains(v, "Origin") }) {
 		vary = []string{"Origin"}
 	}
-	return fillKey{from, r.key, r.variant(vary, block)}
+	return fillKey{from, r.key, r.variant(vary, block), from >= fromHome && r.purpose == forMaking}
 }
 
 func (p *Proxy) enter(r *request, key fillKey, produce producer, shared bool) (f *fill, leads bool) {

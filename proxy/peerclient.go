@@ -39,9 +39,9 @@ func (p *Proxy) viaPeer(r *request, block int64, peer *cluster.Peer, a ask) (*an
 	a.target, a.header, a.client = r.target, r.header, r.client
 	a.block, a.blockSize, a.purpose, a.weight = block, int64(r.Cache.BlockSize), r.purpose, r.weight
 	a.noEncode, a.resumes, a.noCache, a.urgent = r.noEncode, r.resumes(), r.asked.NoCache, r.hints.Urgent
+	a.deadline, a.hasDeadline = r.deadline()
 	if r.identified {
-		a.sketch, a.deadline, a.hasDeadline = sketchOf(r), 2*r.patience(), true
-		if p.titles.IsPublic(r.segment.Title) {
+		if a.sketch = sketchOf(r); p.titles.IsPublic(r.segment.Title) {
 			a.title = segcache.ID(r.segment.Title, "")
 		}
 	}
@@ -49,9 +49,6 @@ func (p *Proxy) viaPeer(r *request, block int64, peer *cluster.Peer, a ask) (*an
 		a.changedAgo = max(time.Since(r.notBefore), 1)
 	}
 	from := [...]source{askHome: fromHome, askCopy: fromHolder, askEncode: fromPeerEncoder}[a.mode]
-	if r.purpose == forMaking && a.mode == askHome {
-		from = fromHomeAhead
-	}
 	return p.share(r, from, block, func(f *fill) error { return p.askPeer(f, peer, &a) })
 }
 
@@ -112,6 +109,8 @@ func (p *Proxy) readVerdict(r *request, peer *cluster.Peer, stream *cluster.Stre
 	switch v.outcome {
 	case outcomeEncode:
 		return nil, &v.order
+	case outcomeReady:
+		return nil, errNothingToDo
 	case outcomeRelay:
 		return nil, errRelay
 	case outcomeTimeout:

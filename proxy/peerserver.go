@@ -52,8 +52,8 @@ func (p *Proxy) servePeer(ctx context.Context, call *cluster.Call) error {
 		switch {
 		case a.private:
 			v.outcome = outcomePrivate
-		case r.purpose == forMaking: // it is ready here, and the bytes can wait
-			v.outcome = outcomeMissing
+		case r.purpose == forMaking:
+			v.outcome = outcomeReady
 		default:
 			v.head, v.trail, v.own, v.member = a.Head, a.trail, a.own, p.cacheStatus(a)
 		}

@@ -24,8 +24,8 @@ const (
 	nominalCost = 0.001
 )
 
-// errNothingToDo ends work ahead that could only go to the origin.
-var errNothingToDo = errors.New("nothing to make it from")
+// errNothingToDo ends work ahead that a peer has done, or that could only go to the origin.
+var errNothingToDo = errors.New("nothing to make")
 
 // miss gets what the store does not have. The viewer's node goes through the
 // home, which alone decides between holders, encoders and the origin. Whatever
@@ -93,8 +93,8 @@ func (p *Proxy) viaHome(r *request, block int64, home *cluster.Peer) (*answer, e
 		return nil, nil
 	}
 	if holder := p.nearestHolder(r, block); holder != nil && holder != home {
-		if a, err := p.viaPeer(r, block, holder, ask{mode: askCopy}); err == nil {
-			return a, nil
+		if a, err := p.viaPeer(r, block, holder, ask{mode: askCopy}); err == nil || errors.Is(err, errNothingToDo) {
+			return a, err
 		}
 	}
 	a, err := p.viaPeer(r, block, home, p.homeAsk(r))
@@ -198,8 +198,8 @@ func (p *Proxy) atHome(r *request, block int64) (*answer, error) {
 			p.countRefusal(r, s.nearestSource(rung))
 			return nil, nil
 		case d.Kind == raven.PeerCopy:
-			if a, err := p.viaPeer(r, block, peer, ask{mode: askCopy}); err == nil {
-				return a, nil
+			if a, err := p.viaPeer(r, block, peer, ask{mode: askCopy}); err == nil || errors.Is(err, errNothingToDo) {
+				return a, err
 			}
 			s.nodes[d.Node].Copies = 0
 			continue
