@@ -2,6 +2,7 @@ package integration
 
 import (
 	"os"
+	"os/exec"
 	"path/filepath"
 	"testing"
 
@@ -42,11 +43,20 @@ func TestPlayersPlayTheGPACSample(t *testing.T) {
 }
 
 func TestPlayersPlayByteRanges(t *testing.T) {
-	origin := bb.NewFileOrigin(t, mediatest.Shared(t, "media/dashlive-bbb-ranges"))
-	node := bb.StartNode(t, origin.URL, "cache.block_size=128KiB")
-	if played := playtest.DashJS(t, node.URL+"/manifest.mpd", playtest.Options{Seconds: 10}); played.Seconds < 9.5 {
-		t.Errorf("played %.1f s", played.Seconds)
+	dir := t.TempDir()
+	if output, err := exec.CommandContext(t.Context(), mediatest.Need(t, "ffmpeg"), "-v", "error", "-f", "lavfi", "-i", "testsrc2=size=320x180:rate=25:duration=6",
+		"-c:v", "libx264", "-preset", "ultrafast", "-g", "25", "-pix_fmt", "yuv420p",
+		"-f", "dash", "-seg_duration", "1", "-single_file", "1", filepath.Join(dir, "m.mpd")).CombinedOutput(); err != nil {
+		t.Fatalf("%v\n%s", err, output)
 	}
+	origin := bb.NewFileOrigin(t, dir)
+	node := bb.StartNode(t, origin.URL, "cache.block_size=64KiB")
+	for _, play := range []playtest.Player{playtest.DashJS, playtest.FFmpeg} {
+		if played := play(t, node.URL+"/m.mpd", playtest.Options{}); played.Seconds < 5.5 {
+			t.Errorf("played %.1f s", played.Seconds)
+		}
+	}
+	equal(t, "origin bytes for both players", origin.Sent.Load(), diskUse(dir))
 }
 
 func TestPlayersPlayALiveStream(t *testing.T) {

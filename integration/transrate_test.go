@@ -132,7 +132,11 @@ func TestWhatMustNotBeTransratedComesFromTheOrigin(t *testing.T) {
 				[]byte(`<ContentProtection schemeIdUri="urn:mpeg:dash:mp4protection:2011" value="cenc"/><Representation `)))
 			return
 		}
-		r.URL.Path = strings.TrimPrefix(r.URL.Path, "/drm")
+		if r.URL.Path == "/open/manifest.mpd" {
+			bb.Serve(w, r, bytes.ReplaceAll(readFile(t, dir, "manifest.mpd"), []byte("<Representation "), []byte(`<Representation startWithSAP="3" `)))
+			return
+		}
+		r.URL.Path = strings.TrimPrefix(strings.TrimPrefix(r.URL.Path, "/drm"), "/open")
 		files.ServeHTTP(w, r)
 	})
 	ffmpeg, watch, pids := fakeFFmpeg(t)
@@ -146,12 +150,14 @@ func TestWhatMustNotBeTransratedComesFromTheOrigin(t *testing.T) {
 	expectOrigins(t, node, dir, segment(180, 5), "Cache-Control: no-transform")
 	node.Get("/a128/1.m4s")
 	expectOrigins(t, node, dir, "/a64/1.m4s") // report 28
-	node.Get("/drm/manifest.mpd")
-	node.Get("/drm" + segment(360, 1))
-	expect(t, node.Get("/drm"+segment(180, 1)), http.StatusOK, readFile(t, dir, segment(180, 1)))
+	for _, title := range []string{"/drm", "/open"} {
+		node.Get(title + "/manifest.mpd")
+		node.Get(title + segment(360, 1))
+		expect(t, node.Get(title+segment(180, 1)), http.StatusOK, readFile(t, dir, segment(180, 1)))
+	}
 	expect(t, node.Get(segment(180, 6), "Range: bytes=500-"), http.StatusPartialContent, readFile(t, dir, segment(180, 6))[500:])
 	equal(t, "runs of ffmpeg", len(pids()), 0)
-	for reason, want := range map[string]uint64{"no_transform": 2, "malformed": 1, "urgent": 2, "audio": 1, "encrypted": 1} {
+	for reason, want := range map[string]uint64{"no_transform": 2, "malformed": 1, "urgent": 2, "audio": 1, "encrypted": 1, "open_gop": 1} {
 		equal(t, "refusals for "+reason, refusals(node, reason), want)
 	}
 	expectMade(t, node.Get(segment(180, 7)), "360")
@@ -257,6 +263,26 @@ func TestTheNextSegmentIsMadeAhead(t *testing.T) {
 		equal(t, "jobs", all, 6)
 	}
 	equal(t, "the segment without a source was not fetched ahead", origin.Count(segment(180, 7)), 0)
+}
+
+func TestWorkAheadWaitsForAFreeEncoder(t *testing.T) {
+	ffmpeg, misbehave, pids := fakeFFmpeg(t)
+	dir := mediatest.Ladder(t, mediatest.Options{Heights: []int{180, 90}, Seconds: 30, SegmentSeconds: 10})
+	node := bb.StartNode(t, bb.NewFileOrigin(t, dir).URL, encoding(ffmpeg, "transrate.cpu_budget=1", "transrate.work_ahead=true")...)
+	node.Get("/manifest.mpd")
+	node.Get(segment(180, 1))
+	expectMade(t, node.Get(segment(90, 1)), "180")
+	node.Get(segment(180, 3))
+	misbehave("exec sleep 300")
+	blocker := dial(t, node)
+	fmt.Fprintf(blocker, "GET %s HTTP/1.1\r\nHost: x\r\n\r\n", segment(90, 3))
+	bb.Eventually(t, "the only encoder to be taken", func() bool { return len(pids()) == 1 })
+	time.Sleep(time.Second) // work ahead on one segment is begun once a second at most
+	node.Get(segment(180, 2))
+	node.Get(segment(90, 1))
+	misbehave("")
+	blocker.Close()
+	bb.Eventually(t, "the next segment", func() bool { return node.Status().Transrate.MadeAhead > 0 })
 }
 
 func TestPolicyHighestFetchesAndKeepsOnlyTheTop(t *testing.T) {

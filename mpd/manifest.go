@@ -64,6 +64,7 @@ type Rung struct {
 	Bandwidth, Width, Height int
 	FrameRate                float64
 	Encrypted, Interlaced    bool
+	OpenGOP                  bool   // startWithSAP is 3 or more: a segment may refer to the one before
 	ByteRanges               bool   // segments are parts of a file, or one whole file
 	InitURL                  string // absolute; empty if there is none
 	InitRange, IndexRange    string // "first-last", or empty

@@ -236,7 +236,7 @@ func (p *parser) rung(s *scope, set, e *element) *Rung {
 		ID: e.attr("id"), Codecs: text("codecs"), MimeType: text("mimeType"),
 		Bandwidth: integer("bandwidth"), Width: integer("width"), Height: integer("height"),
 		FrameRate: frameRate(text("frameRate")),
-		Encrypted: s.encrypted, Interlaced: text("scanType") == "interlaced",
+		Encrypted: s.encrypted, Interlaced: text("scanType") == "interlaced", OpenGOP: text("startWithSAP") >= "3",
 		bases: s.bases, periodStart: s.start,
 	}
 	p.spend(e, len(r.Codecs)+len(r.MimeType))

@@ -2,6 +2,7 @@ package proxy
 
 import (
 	"context"
+	"errors"
 	"io"
 	"net/http"
 	"sync"
@@ -15,6 +16,10 @@ import (
 // readAheadLife is how long a segment that was read ahead may wait for its
 // viewer before its bytes count as wasted.
 const readAheadLife = time.Minute
+
+// aheadRetry is how often work ahead looks for a free encoder, during the first
+// half of the segment that the viewer is playing.
+const aheadRetry = 100 * time.Millisecond
 
 // ahead tracks the work done before viewers ask.
 type ahead struct {
@@ -55,7 +60,12 @@ func (p *Proxy) workAhead(r *request, served *segcache.Head) {
 	p.inBackground(func() {
 		next := p.derive(r, key, why)
 		next.ctx, next.noEncode = p.ctx, !r.Transrate.WorkAhead
-		if fetched, err := p.prefetch(next); err == nil && fetched > 0 {
+		fetched, err := p.prefetch(next)
+		for errors.Is(err, errNoCPUYet) && time.Since(r.began) < r.segment.Duration/2 && p.ctx.Err() == nil {
+			time.Sleep(aheadRetry)
+			fetched, err = p.prefetch(next)
+		}
+		if err == nil && fetched > 0 {
 			p.counters.ReadAheadBytes.Add(uint64(fetched))
 			p.ahead.mu.Lock()
 			p.ahead.unused.Add(key, dated[int64]{fetched, time.Now()})

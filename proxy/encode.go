@@ -78,6 +78,9 @@ func (r *request) deadline() (time.Duration, bool) {
 	return r.hints.Buffer, r.hints.HasBuffer
 }
 
+// pairID names what the engine leaves alone after failures.
+func (r *request) pairID(source int) string { return fmt.Sprint(r.renditionID(), "<", source) }
+
 func (r *request) renditionID() string {
 	return fmt.Sprintf("%x/%d", r.segment.LadderID, r.segment.Rung)
 }
@@ -87,8 +90,6 @@ func (p *Proxy) admits(r *request, source int) error {
 	switch {
 	case r.Engine == nil:
 		return transrate.Refusal{Reason: transrate.ReasonDisabled}
-	case r.Engine.Resting(r.renditionID()):
-		return transrate.Refusal{Reason: transrate.ReasonResting}
 	case r.patience() <= 0:
 		return transrate.Refusal{Reason: transrate.ReasonUrgent}
 	}
@@ -189,7 +190,7 @@ func (p *Proxy) gather(r *request, order *encodeOrder) (job transrate.Job, sourc
 	from, to := r.segment.Ladder.Rungs[order.rung], r.segment.Ladder.Rungs[r.segment.Rung]
 	job = transrate.Job{
 		Bandwidth: to.Bandwidth, SourceFrameRate: from.FrameRate, TargetFrameRate: to.FrameRate,
-		Rendition: r.renditionID(), Wait: r.patience(),
+		Rendition: r.pairID(order.rung), Wait: r.patience(),
 	}
 	if start, duration, timescale, exact := r.segment.MediaTime(); timescale > 0 {
 		job.Start, job.Duration, job.ExactTimes = ticks(start, timescale), ticks(duration, timescale), exact

@@ -106,7 +106,7 @@ func (p *Proxy) replaceOrStale(r *request, f found, block int64) (*answer, error
 // isVerdict tells an instruction on how to go on from a failure.
 func isVerdict(err error) bool {
 	var order *encodeOrder
-	return errors.Is(err, errAgain) || errors.Is(err, errRelay) || errors.Is(err, errNothingToDo) || errors.As(err, &order)
+	return errors.Is(err, errAgain) || errors.Is(err, errRelay) || errors.Is(err, errNothingToDo) || errors.Is(err, errNoCPUYet) || errors.As(err, &order)
 }
 
 func (p *Proxy) markStale(a *answer) {

@@ -27,6 +27,9 @@ const (
 // errNothingToDo ends work ahead that a peer has done, or that could only go to the origin.
 var errNothingToDo = errors.New("nothing to make")
 
+// errNoCPUYet tells work ahead to try again in a moment.
+var errNoCPUYet = errors.New("the CPU budget is taken")
+
 // miss gets what the store does not have. The viewer's node goes through the
 // home, which alone decides between holders, encoders and the origin. Whatever
 // fails on the way ends at the origin.
@@ -36,6 +39,9 @@ func (p *Proxy) miss(r *request, block int64, stale *segcache.Object) (*answer, 
 		return a, err
 	}
 	if r.purpose == forMaking {
+		if r.mayEncode() && transrate.ReasonOf(p.admits(r, r.segment.Rung+1)) == transrate.ReasonBudget {
+			return nil, errNoCPUYet
+		}
 		return nil, errNothingToDo
 	}
 	return p.share(r, fromOrigin, block, func(f *fill) error {
@@ -253,6 +259,8 @@ func obstacle(r *request, from int) transrate.Reason {
 		return transrate.ReasonNoTransform
 	case r.purpose == forViewer && r.hints.Urgent:
 		return transrate.ReasonUrgent
+	case r.Engine != nil && r.Engine.Resting(r.pairID(from)):
+		return transrate.ReasonResting
 	}
 	return ""
 }

@@ -21,6 +21,8 @@ func Obstacle(l *mpd.Ladder, from, to int) transrate.Reason {
 		return transrate.ReasonCodec
 	case source.Interlaced || target.Interlaced:
 		return transrate.ReasonInterlaced
+	case source.OpenGOP || target.OpenGOP:
+		return transrate.ReasonOpenGOP
 	case source.ByteRanges || target.ByteRanges:
 		return transrate.ReasonByteRange
 	case source.InitURL == "" || target.InitURL == "":
