@@ -60,6 +60,18 @@ func TestDamagedFilesAreDroppedAndFetchedAgain(t *testing.T) {
 	check()
 }
 
+func TestSmallObjectsBeyondTheRAMTierKeepTheirOwnBytes(t *testing.T) {
+	origin := bb.NewOrigin(t, sized)
+	node := bb.StartNode(t, origin.URL, "cache.memory=200KiB")
+	atOnce(8, func(worker int) {
+		for i := range 300 {
+			target := fmt.Sprintf("/%d/%d", 3000+4000*(i%5), (i+worker)%12)
+			expect(t, node.Get(target), http.StatusOK, sizedAt(target))
+		}
+	})
+	equal(t, "fetches", len(origin.Targets()), 60)
+}
+
 func TestTheSizeLimitHoldsThroughKills(t *testing.T) {
 	const limit = 2 << 20
 	node := bb.StartNode(t, bb.NewOrigin(t, sized).URL, "cache.size=2MiB", "cache.policy=lru")

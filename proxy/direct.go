@@ -51,6 +51,7 @@ func (p *Proxy) ServeHit(c *front.Conn, in *front.Request) bool {
 	} else {
 		e.Bytes, err = c.Send(head, f.Body[part.offset-f.Offset:][:part.length])
 	}
+	p.store.Done(f.Object)
 	e.Aborted, e.Took = err != nil, time.Since(now)
 	p.counters.Record(&e)
 	r.Access.Record(&e)

@@ -48,20 +48,28 @@ func seal(head wire.Writer, bodySum uint32) []byte {
 // readTail reads and checks the head of a file of the given size.
 func readTail(f io.ReaderAt, size int64) (head *Head, bodySum uint32, err error) {
 	tail, err := readLast(f, size, min(size, usualTail))
+	if length := tailLength(tail); err == nil && length > int64(len(tail)) && length <= min(size, maxHeadSize) {
+		tail, err = readLast(f, size, length)
+	}
 	if err != nil {
 		return nil, 0, err
 	}
+	return parseTail(tail, size)
+}
+
+// tailLength is that of the head and the footer, or 0 without a footer.
+func tailLength(tail []byte) int64 {
 	if len(tail) < footerSize || string(tail[len(tail)-len(magic):]) != magic {
-		return nil, 0, fmt.Errorf("%w: no footer", errDamaged)
+		return 0
 	}
-	length := int64(binary.LittleEndian.Uint32(tail[len(tail)-footerSize:])) + footerSize
-	if length > min(size, maxHeadSize) {
-		return nil, 0, fmt.Errorf("%w: a head of %d bytes", errDamaged, length)
-	}
-	if length > int64(len(tail)) {
-		if tail, err = readLast(f, size, length); err != nil {
-			return nil, 0, err
-		}
+	return int64(binary.LittleEndian.Uint32(tail[len(tail)-footerSize:])) + footerSize
+}
+
+// parseTail takes the last bytes of a file of the given size.
+func parseTail(tail []byte, size int64) (head *Head, bodySum uint32, err error) {
+	length := tailLength(tail)
+	if length == 0 || length > int64(len(tail)) {
+		return nil, 0, fmt.Errorf("%w: no footer, or one that does not fit", errDamaged)
 	}
 	tail = tail[int64(len(tail))-length:]
 	footer := tail[length-footerSize:]
@@ -77,8 +85,10 @@ func readTail(f io.ReaderAt, size int64) (head *Head, bodySum uint32, err error)
 
 func readLast(f io.ReaderAt, size, n int64) ([]byte, error) {
 	tail := make([]byte, n)
-	_, err := io.ReadFull(io.NewSectionReader(f, size-n, n), tail)
-	return tail, err
+	if got, err := f.ReadAt(tail, size-n); got < len(tail) {
+		return nil, err
+	}
+	return tail, nil
 }
 
 var errBodySum = fmt.Errorf("%w: the body's checksum differs", errDamaged)

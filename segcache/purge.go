@@ -233,7 +233,13 @@ func (s *Store) sweep(ctx context.Context) {
 		if ctx.Err() != nil {
 			return
 		}
-		if o := s.read(placed.ID, false); o != nil && s.Banned(o.Head) {
+		o, _ := s.locate(placed.ID)
+		if o == nil {
+			continue
+		}
+		if err := o.readHead(); err != nil {
+			s.discard(o, err)
+		} else if s.Banned(o.Head) {
 			s.Drop(o)
 		}
 	}

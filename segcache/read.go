@@ -1,11 +1,10 @@
 package segcache
 
 import (
-	"bytes"
 	"errors"
 	"hash/crc32"
 	"io"
-	"io/fs"
+	"math/rand/v2"
 	"os"
 	"sync/atomic"
 	"syscall"
@@ -17,6 +16,8 @@ import (
 // one it holds the head, and the kernel's page cache feeds sendfile.
 const maxInMemory = 96 << 10
 
+const promoteOneIn = 16
+
 // Object is a stored response. Its body is in RAM, or is had from Store.Open.
 type Object struct {
 	*Head
@@ -26,7 +27,8 @@ type Object struct {
 	Rendered atomic.Pointer[[]byte]
 
 	id      uint64
-	path    string // empty for an object that is only held in RAM
+	loan    *[]byte // holds Body, unless the RAM tier does
+	path    string  // empty for an object that is only held in RAM
 	serial  uint32
 	bodySum uint32
 	stamp   atomic.Uint32 // as in entry
@@ -63,93 +65,117 @@ func (s *Store) getStored(id uint64) (o *Object, fromDisk bool) {
 	if o, ok := s.ram.Get(id); ok && o.serial == e.serial {
 		return o, false
 	}
-	if o = s.read(id, true); o != nil {
+	// A full tier is offered only some of its misses. Hot objects still get in
+	// soon, and the rest cost neither an allocation nor a collection.
+	promote := s.ram.RemainingCost() > maxInMemory || rand.IntN(promoteOneIn) == 0
+	o, size := s.locate(id)
+	if o == nil {
+		return nil, false
+	}
+	var err error
+	switch {
+	case size > maxInMemory:
+		err = o.readHead()
+	case promote:
+		err = o.readWhole(make([]byte, size))
+	default:
+		o.loan = s.borrow(size)
+		err = o.readWhole(*o.loan)
+	}
+	if err != nil {
+		s.discard(o, err)
+		return nil, false
+	}
+	if o.loan == nil {
 		s.ram.Set(id, o, o.weight()+int64(cap(o.Body)))
 	}
 	return o, true
 }
 
-// read loads an object's head from disk, and if asked a small body with it.
-func (s *Store) read(id uint64, withBody bool) *Object {
+// locate returns an object that is yet to be read, and the most that its file can hold.
+func (s *Store) locate(id uint64) (*Object, int64) {
 	s.mu.RLock()
 	e, indexed := s.entries[id]
 	it, _ := s.policy.Get(id)
 	s.mu.RUnlock()
 	if !indexed {
-		return nil
+		return nil, 0
 	}
 	o := &Object{id: id, path: s.path(fileName(it, e)), serial: e.serial}
 	o.stamp.Store(e.stamp)
-	if err := o.fill(withBody); err != nil {
-		s.discard(o, err)
-		return nil
-	}
-	return o
+	return o, max(it.Size-diskOverhead, 0)
 }
 
-func (o *Object) fill(withBody bool) error {
-	f, info, err := openFile(o.path)
+func (o *Object) readHead() error {
+	f, err := openFile(o.path)
 	if err != nil {
 		return err
 	}
-	defer f.Close()
-	if !withBody || info.Size() > maxInMemory {
-		o.Head, o.bodySum, err = readTail(f, info.Size())
+	defer f.close()
+	size, _, err := f.stat()
+	if err == nil {
+		o.Head, o.bodySum, err = readTail(f, size)
+	}
+	return err
+}
+
+func (o *Object) readWhole(buffer []byte) error {
+	f, err := openFile(o.path)
+	if err != nil {
 		return err
 	}
-	whole := make([]byte, info.Size())
-	if _, err := io.ReadFull(f, whole); err != nil {
+	defer f.close()
+	n, err := f.readOnce(buffer, 0)
+	if err != nil {
 		return err
 	}
-	if o.Head, o.bodySum, err = readTail(bytes.NewReader(whole), info.Size()); err != nil {
+	if o.Head, o.bodySum, err = parseTail(buffer[:n], int64(n)); err != nil {
 		return err
 	}
-	if o.Body = whole[:o.Size]; crc32.Checksum(o.Body, castagnoli) != o.bodySum {
+	if o.Body = buffer[:o.Size]; crc32.Checksum(o.Body, castagnoli) != o.bodySum {
 		return errBodySum
 	}
 	return nil
 }
 
-// openFile avoids os.Open, which spends five system calls on finding out that
-// a regular file cannot be polled.
-func openFile(path string) (*os.File, fs.FileInfo, error) {
-	fd, err := syscall.Open(path, syscall.O_RDONLY|syscall.O_CLOEXEC, 0)
-	if err != nil {
-		return nil, nil, &fs.PathError{Op: "open", Path: path, Err: err}
+func (s *Store) borrow(size int64) *[]byte {
+	if buffer, ok := s.buffers[size/diskPage].Get().(*[]byte); ok {
+		return buffer
 	}
-	f := os.NewFile(uintptr(fd), path)
-	info, err := f.Stat()
-	if err != nil {
-		f.Close()
-		return nil, nil, err
+	buffer := make([]byte, size/diskPage*diskPage)
+	return &buffer
+}
+
+// Done lets the store use an object's buffer again. It is optional, and only for
+// a caller that got the object from Get and shared it with nobody.
+func (s *Store) Done(o *Object) {
+	if o.loan != nil {
+		s.buffers[len(*o.loan)/diskPage].Put(o.loan)
+		o.loan, o.Body = nil, nil
 	}
-	return f, info, nil
 }
 
 // Open returns the file of an object whose Body is nil; the body is its first
 // Size bytes. The checksum is verified on first use, and again whenever the
 // file's size or time has changed. After an error the object is gone.
 func (s *Store) Open(o *Object) (*os.File, error) {
-	f, info, err := openFile(o.path)
+	f, err := openFile(o.path)
 	if err == nil {
-		if err = s.verify(o, f, stampOf(info.ModTime().UnixNano(), info.Size())); err != nil {
-			f.Close()
+		if err = s.verify(o, f); err != nil {
+			f.close()
 		}
 	}
 	if err != nil {
 		s.discard(o, err)
 		return nil, err
 	}
-	return f, nil
+	return os.NewFile(uintptr(f), o.path), nil
 }
 
-func stampOf(modified, size int64) uint32 {
-	return uint32((uint64(modified)^uint64(size)<<20)*0x9e3779b97f4a7c15>>32) | 1
-}
-
-func (s *Store) verify(o *Object, f io.ReaderAt, stamp uint32) error {
-	if o.stamp.Load() == stamp {
-		return nil
+func (s *Store) verify(o *Object, f descriptor) error {
+	_, stamp, err := f.stat()
+	if err != nil || o.stamp.Load() == stamp {
+		return err
 	}
 	if err := checkBody(f, o.Size, o.bodySum); err != nil {
 		return err

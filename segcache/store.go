@@ -59,10 +59,11 @@ type Store struct {
 	log    *zap.Logger
 	lock   *os.File
 
-	ram   *ristretto.Cache[uint64, *Object]
-	held  *held
-	notes *Notes
-	bans  bans
+	ram     *ristretto.Cache[uint64, *Object]
+	buffers [maxInMemory/diskPage + 1]sync.Pool // by pages
+	held    *held
+	notes   *Notes
+	bans    bans
 
 	mu      sync.RWMutex // guards entries, and keeps them in step with policy
 	entries map[uint64]entry

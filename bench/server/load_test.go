@@ -52,18 +52,19 @@ function request() i = i %% #all + 1 return all[i] end
 `, strings.Join(targets, " "))
 }
 
-// compare alternates the servers, and reports each one's median with the ratio
-// of the first to it.
+// compare alternates the servers. It reports each one's median, and the median
+// of the first's ratios to it within a round, which a drifting machine moves less.
 func compare(b *testing.B, unit string, servers []server, measure func(server) float64) {
-	values := make([][]float64, len(servers))
-	for range rounds {
+	values, ratios := make([][]float64, len(servers)), make([][]float64, len(servers))
+	for round := range rounds {
 		for i, s := range servers {
 			values[i] = append(values[i], measure(s))
+			ratios[i] = append(ratios[i], values[0][round]/values[i][round])
 		}
 	}
 	for i, s := range servers {
 		if report(b, median(values[i]), s.name+"-"+unit); i > 0 {
-			report(b, median(values[0])/median(values[i]), "x-"+s.name)
+			report(b, median(ratios[i]), "x-"+s.name)
 		}
 	}
 }
