@@ -8,6 +8,7 @@ import (
 	"os"
 
 	"ravencache/internal/httpcache"
+	"ravencache/internal/rawfile"
 	"ravencache/internal/stats"
 	"ravencache/segcache"
 )
@@ -90,7 +91,7 @@ func (p *Proxy) open(f found) (*answer, error) {
 		if err != nil {
 			return nil, err
 		}
-		a.body = fileBody{file}
+		a.body = &fileBody{raw: file}
 	}
 	return a, nil
 }
@@ -111,17 +112,32 @@ func (memoryBody) Close() error { return nil }
 const sendStep = 512 << 10
 
 // fileBody always has a known length.
-type fileBody struct{ *os.File }
+type fileBody struct {
+	raw    rawfile.File
+	file   *os.File // takes raw over, once net/http needs one
+	closed bool
+}
+
+func (b *fileBody) Close() error {
+	if b.closed {
+		return nil
+	}
+	if b.closed = true; b.file != nil {
+		return b.file.Close()
+	}
+	return b.raw.Close()
+}
 
 // send keeps the file inside a single LimitedReader, which sendfile needs.
-func (b fileBody) send(_ context.Context, w sink, offset, length int64) error {
-	if offset > 0 {
-		if _, err := b.Seek(offset, io.SeekStart); err != nil {
-			return err
-		}
+func (b *fileBody) send(_ context.Context, w sink, offset, length int64) error {
+	if b.file == nil {
+		b.file = os.NewFile(uintptr(b.raw), "object")
+	}
+	if _, err := b.file.Seek(offset, io.SeekStart); err != nil {
+		return err
 	}
 	for ; length > 0; length -= sendStep {
-		if _, err := io.CopyN(w, b.File, min(length, sendStep)); err != nil {
+		if _, err := io.CopyN(w, b.file, min(length, sendStep)); err != nil {
 			return err
 		}
 	}

@@ -46,8 +46,8 @@ func (p *Proxy) ServeHit(c *front.Conn, in *front.Request) bool {
 	e := stats.Event{Began: now, Method: http.MethodGet, Target: in.Target, Client: in.Client, Status: part.status, Route: a.trail.route, Saved: true}
 	describe(&e, r)
 	e.FirstByte = time.Since(now)
-	if file, onDisk := a.body.(fileBody); onDisk {
-		e.Bytes, err = c.SendFile(head, file.File, part.offset-f.Offset, part.length)
+	if file, onDisk := a.body.(*fileBody); onDisk {
+		e.Bytes, err = c.SendFile(head, file.raw, part.offset-f.Offset, part.length)
 	} else {
 		e.Bytes, err = c.Send(head, f.Body[part.offset-f.Offset:][:part.length])
 	}

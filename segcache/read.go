@@ -5,11 +5,12 @@ import (
 	"hash/crc32"
 	"io"
 	"math/rand/v2"
-	"os"
 	"sync/atomic"
 	"syscall"
 
 	"go.uber.org/zap"
+
+	"ravencache/internal/rawfile"
 )
 
 // maxInMemory is the largest file that the RAM tier holds whole. Of a larger
@@ -107,12 +108,12 @@ func (s *Store) locate(id uint64) (*Object, int64) {
 }
 
 func (o *Object) readHead() error {
-	f, err := openFile(o.path)
+	f, err := rawfile.Open(o.path)
 	if err != nil {
 		return err
 	}
-	defer f.close()
-	size, _, err := f.stat()
+	defer f.Close()
+	size, _, err := f.Stat()
 	if err == nil {
 		o.Head, o.bodySum, err = readTail(f, size)
 	}
@@ -120,14 +121,16 @@ func (o *Object) readHead() error {
 }
 
 func (o *Object) readWhole(buffer []byte) error {
-	f, err := openFile(o.path)
+	f, err := rawfile.Open(o.path)
 	if err != nil {
 		return err
 	}
-	defer f.close()
-	n, err := f.readOnce(buffer, 0)
-	if err != nil {
-		return err
+	defer f.Close()
+	n := f.ReadCached(buffer, 0)
+	if n <= len(buffer)-diskPage || tailLength(buffer[:n]) == 0 { // the file ends in its last page
+		if n, err = f.ReadAt(buffer, 0); err != nil && !errors.Is(err, io.EOF) {
+			return err
+		}
 	}
 	if o.Head, o.bodySum, err = parseTail(buffer[:n], int64(n)); err != nil {
 		return err
@@ -158,22 +161,22 @@ func (s *Store) Done(o *Object) {
 // Open returns the file of an object whose Body is nil; the body is its first
 // Size bytes. The checksum is verified on first use, and again whenever the
 // file's size or time has changed. After an error the object is gone.
-func (s *Store) Open(o *Object) (*os.File, error) {
-	f, err := openFile(o.path)
+func (s *Store) Open(o *Object) (rawfile.File, error) {
+	f, err := rawfile.Open(o.path)
 	if err == nil {
 		if err = s.verify(o, f); err != nil {
-			f.close()
+			f.Close()
 		}
 	}
 	if err != nil {
 		s.discard(o, err)
-		return nil, err
 	}
-	return os.NewFile(uintptr(f), o.path), nil
+	return f, err
 }
 
-func (s *Store) verify(o *Object, f descriptor) error {
-	_, stamp, err := f.stat()
+func (s *Store) verify(o *Object, f rawfile.File) error {
+	size, modified, err := f.Stat()
+	stamp := uint32((uint64(modified)^uint64(size)<<20)*0x9e3779b97f4a7c15>>32) | 1
 	if err != nil || o.stamp.Load() == stamp {
 		return err
 	}
@@ -201,7 +204,7 @@ func (s *Store) ReadAll(o *Object) ([]byte, error) {
 	}
 	defer f.Close()
 	body := make([]byte, o.Size)
-	_, err = io.ReadFull(f, body)
+	_, err = f.ReadAt(body, 0)
 	return body, err
 }
 

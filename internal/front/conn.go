@@ -30,6 +30,7 @@ type Conn struct {
 	unread  []byte // within buffer
 	request Request
 	scratch []byte
+	in      reception
 	out     transfer
 	broken  bool
 
@@ -138,7 +139,7 @@ func (c *Conn) readMore() error {
 	if len(c.buffer) == cap(c.buffer) {
 		c.buffer = slices.Grow(c.buffer, max(firstBuffer, len(c.buffer)))
 	}
-	n, err := c.TCPConn.Read(c.buffer[len(c.buffer):cap(c.buffer)])
+	n, err := c.receive(c.buffer[len(c.buffer):cap(c.buffer)])
 	c.unread = c.buffer[:len(c.buffer)+n]
 	return err
 }

@@ -19,3 +19,5 @@ func (c *Conn) push() error {
 	t.offset, t.left = t.offset+n, t.left-n
 	return err
 }
+
+func (c *Conn) receive(p []byte) (int, error) { return c.TCPConn.Read(p) }

@@ -4,16 +4,26 @@ import (
 	"errors"
 	"os"
 	"time"
+
+	"ravencache/internal/rawfile"
 )
 
 // transfer is what is left to send of a response. It lives in the Conn so that
 // a hit allocates nothing for it.
 type transfer struct {
 	head, body   []byte
-	file         *os.File
+	file         rawfile.File
 	offset, left int64
 	err          error
 	step         func(socket uintptr) (done bool)
+}
+
+// reception is a read that is under way.
+type reception struct {
+	into []byte
+	n    int
+	err  error
+	step func(socket uintptr) (done bool)
 }
 
 func (t *transfer) remaining() int64 { return int64(len(t.head)+len(t.body)) + t.left }
@@ -26,7 +36,7 @@ func (c *Conn) Send(head, body []byte) (int64, error) {
 }
 
 // SendFile is Send for a part of a file, which the kernel copies.
-func (c *Conn) SendFile(head []byte, f *os.File, offset, length int64) (int64, error) {
+func (c *Conn) SendFile(head []byte, f rawfile.File, offset, length int64) (int64, error) {
 	c.out = transfer{head: head, file: f, offset: offset, left: length, step: c.out.step}
 	return c.transfer(length)
 }
@@ -45,6 +55,6 @@ func (c *Conn) transfer(length int64) (sent int64, err error) {
 		}
 	}
 	sent = max(0, length-c.out.remaining())
-	c.out.body, c.out.file, c.broken = nil, nil, err != nil
+	c.out.body, c.broken = nil, err != nil
 	return sent, err
 }
