@@ -5,7 +5,6 @@ import (
 	"fmt"
 	"os"
 	"os/signal"
-	"runtime/debug"
 	"strings"
 	"syscall"
 
@@ -57,10 +56,6 @@ func serveCommand() *cobra.Command {
 	return cmd
 }
 
-// gcPercent trades a little CPU for a heap that stays near what is live: most of
-// it is the RAM tier, which would otherwise count twice.
-const gcPercent = 40
-
 func serve(cmd *cobra.Command, flags *configFlags) error {
 	hangups := make(chan os.Signal, 1)
 	signal.Notify(hangups, syscall.SIGHUP)
@@ -73,7 +68,7 @@ func serve(cmd *cobra.Command, flags *configFlags) error {
 	level := zap.NewAtomicLevel()
 	log := logging.New(cmd.ErrOrStderr(), c.Log.Format, level)
 	if os.Getenv("GOGC") == "" {
-		debug.SetGCPercent(gcPercent)
+		go paceCollector(cmd.Context())
 	}
 	n, err := node.Start(c, log, level)
 	if err != nil {
