@@ -11,6 +11,7 @@ import (
 	"github.com/hashicorp/golang-lru/v2/simplelru"
 
 	"ravencache/segcache"
+	"ravencache/transrate"
 )
 
 // readAheadLife is how long a segment that was read ahead may wait for its
@@ -52,6 +53,19 @@ func (p *Proxy) workAhead(r *request, served *segcache.Head) {
 			why = forReading
 		}
 	}
+	p.prepareNext(r, why)
+}
+
+// refused counts a viewer who goes to the origin although a source is held. One
+// who only found the encoders busy gets the next segment made in good time.
+func (p *Proxy) refused(r *request, reason transrate.Reason) {
+	p.counters.Refuse(string(reason))
+	if reason == transrate.ReasonBudget && r.Transrate.WorkAhead {
+		p.prepareNext(r, forMaking)
+	}
+}
+
+func (p *Proxy) prepareNext(r *request, why purpose) {
 	key, ok := r.segment.Next()
 	if !ok || p.ahead.tried.has(key) {
 		return

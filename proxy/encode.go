@@ -143,7 +143,7 @@ func (p *Proxy) encode(r *request, order *encodeOrder) *answer {
 	}
 	var refused transrate.Refusal
 	if errors.As(err, &refused) && r.purpose == forViewer {
-		p.counters.Refuse(string(refused.Reason))
+		p.refused(r, refused.Reason)
 	}
 	return a
 }

@@ -272,7 +272,7 @@ func (p *Proxy) countRefusal(r *request, source int) {
 	}
 	if source < 0 {
 		if _, aligned := r.segment.Sibling(r.segment.Rung + 1); !aligned && r.ladder.Transratable {
-			p.counters.Refuse(string(transrate.ReasonUnaligned))
+			p.refused(r, transrate.ReasonUnaligned)
 		}
 		return
 	}
@@ -283,7 +283,7 @@ func (p *Proxy) countRefusal(r *request, source int) {
 		}
 		p.policy.NoteTransrate(time.Now(), false)
 	}
-	p.counters.Refuse(string(reason))
+	p.refused(r, reason)
 }
 
 // routeOf names how a peer's answer came about, as the viewer's node sees it.

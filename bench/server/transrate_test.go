@@ -51,7 +51,7 @@ func askForTransrates(ctx context.Context, node *bb.Node, viewer int) (requests,
 // The CPU is the kernel's account of the node's children, not the node's own.
 func BenchmarkBudgetUnderOverload(b *testing.B) {
 	origin := mediaOrigin(b, segmentOrigin(b, 1))
-	for _, budget := range []float64{0.25, 1} {
+	for _, budget := range []float64{0.25, 0.5, 1} {
 		b.Run(fmt.Sprint(budget, "cores"), func(b *testing.B) {
 			node := bb.StartNode(b, origin.URL, fmt.Sprint("transrate.cpu_budget=", budget), "cache.size=1GiB")
 			ctx, cancel := context.WithTimeout(b.Context(), 30*time.Second)
