@@ -20,7 +20,7 @@ import (
 const (
 	partialName = "partial"
 	// maxWriters bounds the queue for a disk that has stalled.
-	maxWriters = 512
+	maxWriters = 4096
 	diskRetry  = time.Second
 )
 
