@@ -38,6 +38,7 @@ func TestReport01SmallRangeOfAHugeFile(t *testing.T) {
 		expect(t, r, http.StatusPartialContent, want)
 		equal(t, "Content-Range", r.Header.Get("Content-Range"), "bytes 800-1020/209715200")
 	}
+	bb.Eventually(t, "the rest of the block", func() bool { return node.Status().Cache.Objects == 1 })
 	equal(t, "origin requests", origin.Count("big"), 1)
 	equal(t, "origin bytes", origin.Sent.Load(), 1<<20)
 }

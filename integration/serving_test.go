@@ -231,3 +231,24 @@ func TestShutdownDrains(t *testing.T) {
 	bb.Eventually(t, "the exit", node.Exited)
 	equal(t, "exit status", node.Stop(), 0)
 }
+
+func TestShutdownEndsBusyConnections(t *testing.T) {
+	rest := make(gate)
+	origin := bb.NewOrigin(t, func(w http.ResponseWriter, r *http.Request) {
+		if r.URL.Path == "/slow" {
+			rest.wait(r)
+		}
+		bb.Serve(w, r, []byte("body"), cacheable)
+	})
+	node := bb.StartNode(t, origin.URL)
+	node.Get("/hit")
+	conn := dial(t, node)
+	fmt.Fprint(conn, "GET /slow HTTP/1.1\r\nHost: x\r\n\r\n"+strings.Repeat("GET /hit HTTP/1.1\r\nHost: x\r\n\r\n", 3))
+	bb.Eventually(t, "the first request", func() bool { return origin.Count("slow") == 1 })
+	node.Signal(syscall.SIGTERM)
+	bb.Eventually(t, "the listener to close", func() bool { return bb.Try(t.Context(), http.MethodGet, node.URL, nil).Err != nil })
+	close(rest)
+	answers, _ := io.ReadAll(conn)
+	equal(t, "responses", strings.Count(string(answers), "HTTP/1.1 200"), 2)
+	contains(t, string(answers), "Connection: close")
+}

@@ -87,7 +87,7 @@ func (c *Conn) serve() {
 			return
 		}
 		c.unread = c.unread[len(head):]
-		if kind == bodiless || !c.server.handler.ServeHit(c, &c.request) {
+		if kind == bodiless || c.server.stopping.Load() || !c.server.handler.ServeHit(c, &c.request) {
 			c.broken = !c.lend(head)
 		}
 	}

@@ -63,7 +63,7 @@ func NewServer(h Handler, limits config.Server, counters *stats.Counters, log *z
 	}
 	errorLog, _ := zap.NewStdLogAt(log, zap.DebugLevel)
 	s.http = &http.Server{
-		Handler: h, ErrorLog: errorLog, MaxHeaderBytes: maxHeaderBytes,
+		Handler: http.HandlerFunc(s.serveHTTP), ErrorLog: errorLog, MaxHeaderBytes: maxHeaderBytes,
 		ReadHeaderTimeout: limits.HeaderTimeout.Std(), IdleTimeout: limits.IdleTimeout.Std(),
 		HTTP2: &http.HTTP2Config{MaxConcurrentStreams: maxStreams, WriteByteTimeout: limits.SendTimeout.Std()},
 		ConnState: func(c net.Conn, state http.ConnState) {
@@ -74,6 +74,15 @@ func NewServer(h Handler, limits config.Server, counters *stats.Counters, log *z
 	}
 	s.accepting.Go(func() { _ = s.http.Serve(&s.desk) })
 	return s
+}
+
+// serveHTTP makes each response during a shutdown the last of its connection.
+// Otherwise a busy client would stay until it is cut.
+func (s *Server) serveHTTP(w http.ResponseWriter, r *http.Request) {
+	if s.stopping.Load() {
+		w.Header().Set("Connection", "close")
+	}
+	s.handler.ServeHTTP(w, r)
 }
 
 // Serve starts to accept from l, with TLS unless secure is nil.
