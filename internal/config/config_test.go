@@ -80,6 +80,7 @@ func TestMistakesNameTheirLineKeyAndRemedy(t *testing.T) {
 		"[cache]\nsize = \"1,5 GB\"":                           `:3: cache.size: "1,5 GB" is not a size`,
 		"[cache]\nsize = 10GiB":                                `:3: cache.size: `,
 		"[cache]\ntheta = \"low\"":                             `:3: cache.theta: this key takes a number`,
+		"[cache]\ntheta =\u00a00.5":                            `:3: cache.theta: this line has a no-break space`,
 		"[cache]\ntheta = nan":                                 `:3: cache.theta: NaN is not between`,
 		"[cache]\n\npolicy = \"lfu\"":                          `:4: cache.policy: "lfu" is not one of raven, swp, lru, highest`,
 		"[transrate]\nmax_wait = 2":                            `:3: transrate.max_wait: this key takes a span of time`,

@@ -40,6 +40,9 @@ func (c *Config) decode(text []byte, r *report) {
 			key = lastTable + string(m[1])
 			problem += `; text, sizes and times go in straight quotes, like "10GiB"`
 		}
+		if bytes.ContainsRune(lineOf(text, line), '\u00a0') { // as text pasted from a web page has
+			problem = "this line has a no-break space (U+00A0); type a plain space instead"
+		}
 		r.at(r.line(line), key, problem)
 	case err != nil:
 		r.at(r.file, "", err.Error())
