@@ -1,7 +1,7 @@
 # Nothing here needs more than Go; what else a target needs, .ci/need installs.
 export PATH := $(CURDIR)/.tools:$(PATH)
 
-.PHONY: build run test lint bench soak fuzz papers dist clean
+.PHONY: build run test vet lint bench soak fuzz papers dist clean
 
 build:
 	CGO_ENABLED=0 go build -o ravencache .
@@ -15,11 +15,12 @@ test:
 	@.ci/need test
 	go test -race -p 2 -timeout 14m ./...
 
-# With -race, these use the packages that the tests have compiled.
+# With -race, these two share their compiled packages with the tests.
+vet:
+	go vet -race ./...
+
 lint:
 	@.ci/need lint
-	GOOS=darwin go build -gcflags='all=-N -l -dwarf=false' -o /dev/null .
-	go vet -race ./...
 	GOFLAGS="-race $$(go env GOFLAGS)" golangci-lint run ./...
 
 # Run benchmarks while the machine does nothing else. BENCH picks some by name.
