@@ -34,7 +34,7 @@ import (
 
 const (
 	// fillMemory is the RAM for bodies in transit; more spills to disk.
-	fillMemory = 96 << 20
+	fillMemory = 64 << 20
 	// maxBackground bounds revalidations and work ahead together.
 	maxBackground = 256
 	// memoSize bounds each of the small tables of things lately seen.
