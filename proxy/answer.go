@@ -8,7 +8,6 @@ import (
 	"os"
 
 	"ravencache/internal/httpcache"
-	"ravencache/internal/rawfile"
 	"ravencache/internal/stats"
 	"ravencache/segcache"
 )
@@ -113,7 +112,7 @@ const sendStep = 512 << 10
 
 // fileBody always has a known length.
 type fileBody struct {
-	raw    rawfile.File
+	raw    segcache.File
 	file   *os.File // takes raw over, once net/http needs one
 	closed bool
 }
@@ -131,7 +130,7 @@ func (b *fileBody) Close() error {
 // send keeps the file inside a single LimitedReader, which sendfile needs.
 func (b *fileBody) send(_ context.Context, w sink, offset, length int64) error {
 	if b.file == nil {
-		b.file = os.NewFile(uintptr(b.raw), "object")
+		b.file = os.NewFile(uintptr(b.raw.File), "object")
 	}
 	if _, err := b.file.Seek(offset, io.SeekStart); err != nil {
 		return err

@@ -47,7 +47,7 @@ func (p *Proxy) ServeHit(c *front.Conn, in *front.Request) bool {
 	describe(&e, r)
 	e.FirstByte = time.Since(now)
 	if file, onDisk := a.body.(*fileBody); onDisk {
-		e.Bytes, err = c.SendFile(head, file.raw, part.offset-f.Offset, part.length)
+		e.Bytes, err = c.SendFile(head, file.raw.File, file.raw.Warm, part.offset-f.Offset, part.length)
 	} else {
 		e.Bytes, err = c.Send(head, f.Body[part.offset-f.Offset:][:part.length])
 	}

@@ -78,10 +78,10 @@ func (s *Store) getStored(id uint64) (o *Object, fromDisk bool) {
 	case size > maxInMemory:
 		err = o.readHead()
 	case promote:
-		err = o.readWhole(make([]byte, size))
+		err = s.readWhole(o, make([]byte, size))
 	default:
 		o.loan = s.borrow(size)
-		err = o.readWhole(*o.loan)
+		err = s.readWhole(o, *o.loan)
 	}
 	if err != nil {
 		s.discard(o, err)
@@ -120,8 +120,8 @@ func (o *Object) readHead() error {
 	return err
 }
 
-func (o *Object) readWhole(buffer []byte) error {
-	f, err := rawfile.Open(o.path)
+func (s *Store) readWhole(o *Object, buffer []byte) error {
+	f, err := s.openFile(o)
 	if err != nil {
 		return err
 	}
@@ -161,11 +161,11 @@ func (s *Store) Done(o *Object) {
 // Open returns the file of an object whose Body is nil; the body is its first
 // Size bytes. The checksum is verified on first use, and again whenever the
 // file's size or time has changed. After an error the object is gone.
-func (s *Store) Open(o *Object) (rawfile.File, error) {
-	f, err := rawfile.Open(o.path)
+func (s *Store) Open(o *Object) (File, error) {
+	f, err := s.openFile(o)
 	if err == nil {
-		if err = s.verify(o, f); err != nil {
-			f.Close()
+		if err = s.verify(o, f.File); err != nil {
+			f.File.Close()
 		}
 	}
 	if err != nil {

@@ -7,6 +7,7 @@
 package segcache
 
 import (
+	"bufio"
 	"context"
 	"errors"
 	"fmt"
@@ -62,6 +63,7 @@ type Store struct {
 	ram     *ristretto.Cache[uint64, *Object]
 	buffers [maxInMemory/diskPage + 1]sync.Pool // by pages
 	held    *held
+	open    descriptors
 	notes   *Notes
 	bans    bans
 
@@ -85,7 +87,8 @@ func Open(o Options) (*Store, error) {
 	s := &Store{
 		dir: o.Dir, policy: o.Policy, log: o.Log,
 		entries: map[uint64]entry{}, loaded: make(chan struct{}),
-		held: newHeld(max(o.Memory/4, minHeld)),
+		held: newHeld(max(o.Memory/4, minHeld)), open: descriptors{slots: make([]slot, keptOpenLimit())},
+		writer: writer{buffer: bufio.NewWriterSize(nil, writeSize)},
 	}
 	if err := s.claim(); err != nil {
 		return nil, err
@@ -107,6 +110,7 @@ func Open(o Options) (*Store, error) {
 		s.load(ctx)
 		s.sweepForever(ctx)
 	})
+	s.workers.Go(func() { s.open.closeIdleForever(ctx) })
 	select {
 	case <-s.loaded:
 	case <-time.After(startWait):
@@ -190,6 +194,7 @@ func (s *Store) index(id uint64, e entry) {
 func (s *Store) unindex(it raven.Item) string {
 	e := s.entries[it.Key]
 	delete(s.entries, it.Key)
+	s.open.close(it.Key) // or the file would keep its room on the disk
 	if s.watch != nil {
 		s.watch(Placed{it.Key, e.place, e.made}, false)
 	}
@@ -265,5 +270,6 @@ func (s *Store) Close() {
 	s.stop()
 	s.workers.Wait()
 	s.ram.Close()
+	s.open.closeAll()
 	s.unlock()
 }

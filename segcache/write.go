@@ -1,6 +1,7 @@
 package segcache
 
 import (
+	"bufio"
 	"errors"
 	"hash/crc32"
 	"io"
@@ -21,7 +22,9 @@ const (
 	partialName = "partial"
 	// maxWriters bounds the queue for a disk that has stalled.
 	maxWriters = 4096
-	diskRetry  = time.Second
+	// writeSize makes the kernel cache a file in large pages, which sendfile walks faster.
+	writeSize = 2 << 20
+	diskRetry = time.Second
 )
 
 // The reasons for which Put stores nothing.
@@ -36,6 +39,7 @@ var (
 type writer struct {
 	sync.Mutex
 	serial   uint32
+	buffer   *bufio.Writer
 	queued   atomic.Int32
 	failedAt atomic.Int64
 	errors   atomic.Uint64
@@ -128,8 +132,10 @@ func (s *Store) write(name string, body io.WriterTo, head wire.Writer) error {
 		return err
 	}
 	sum := crc32.New(castagnoli)
-	if _, err = body.WriteTo(io.MultiWriter(sum, f)); err == nil {
-		_, err = f.Write(seal(head, sum.Sum32()))
+	s.writer.buffer.Reset(f)
+	if _, err = body.WriteTo(io.MultiWriter(sum, s.writer.buffer)); err == nil {
+		_, _ = s.writer.buffer.Write(seal(head, sum.Sum32()))
+		err = s.writer.buffer.Flush()
 	}
 	if err = errors.Join(err, f.Close()); err == nil {
 		err = inDirectory(final, func() error { return os.Rename(partial, final) })

@@ -13,6 +13,7 @@ import (
 type transfer struct {
 	head, body   []byte
 	file         rawfile.File
+	warm         bool
 	offset, left int64
 	err          error
 	step         func(socket uintptr) (done bool)
@@ -36,8 +37,8 @@ func (c *Conn) Send(head, body []byte) (int64, error) {
 }
 
 // SendFile is Send for a part of a file, which the kernel copies.
-func (c *Conn) SendFile(head []byte, f rawfile.File, offset, length int64) (int64, error) {
-	c.out = transfer{head: head, file: f, offset: offset, left: length, step: c.out.step}
+func (c *Conn) SendFile(head []byte, f rawfile.File, warm bool, offset, length int64) (int64, error) {
+	c.out = transfer{head: head, file: f, warm: warm, offset: offset, left: length, step: c.out.step}
 	return c.transfer(length)
 }
 

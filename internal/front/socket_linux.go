@@ -60,7 +60,7 @@ func (t *transfer) sendSome(socket uintptr) error {
 }
 
 func (t *transfer) sendFile(socket uintptr) error {
-	n, errno := t.file.SendTo(socket, &t.offset, min(t.left, maxCopy))
+	n, errno := t.file.SendTo(socket, &t.offset, min(t.left, maxCopy), t.warm)
 	switch {
 	case errno != 0:
 		return errno

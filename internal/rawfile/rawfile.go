@@ -29,10 +29,13 @@ func Open(path string) (File, error) {
 	return File(fd), nil
 }
 
-// Stat gives the size, and the time of the last change in nanoseconds.
+// Stat gives the size, and the time of the last change in nanoseconds. It fails
+// for a file that has been deleted.
 func (f File) Stat() (size, modified int64, err error) {
 	var info unix.Stat_t
-	err = f.stat(&info)
+	if err = f.stat(&info); err == nil && info.Nlink == 0 {
+		err = fs.ErrNotExist
+	}
 	return info.Size, info.Mtim.Nano(), err
 }
 

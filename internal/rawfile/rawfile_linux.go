@@ -46,11 +46,12 @@ func (f File) ReadCached(p []byte, offset int64) int {
 	return int(n)
 }
 
-// SendTo is sendfile to a socket that does not block.
-func (f File) SendTo(socket uintptr, offset *int64, count int64) (int64, unix.Errno) {
+// SendTo is sendfile to a socket that does not block. A caller who knows that the
+// file is warm saves asking the page cache.
+func (f File) SendTo(socket uintptr, offset *int64, count int64, warm bool) (int64, unix.Errno) {
 	var n uintptr
 	var errno unix.Errno
-	if f.isCached(*offset, count) {
+	if warm || f.isCached(*offset, count) {
 		n, _, errno = unix.RawSyscall6(unix.SYS_SENDFILE, socket, uintptr(f), uintptr(unsafe.Pointer(offset)), uintptr(count), 0, 0)
 	} else {
 		n, _, errno = unix.Syscall6(unix.SYS_SENDFILE, socket, uintptr(f), uintptr(unsafe.Pointer(offset)), uintptr(count), 0, 0)

@@ -42,7 +42,7 @@ func sent(t *testing.T, f File, offset, end int64) []byte {
 	}
 	defer to.Close()
 	for offset < end {
-		if n, errno := f.SendTo(to.Fd(), &offset, end-offset); errno != 0 || n == 0 {
+		if n, errno := f.SendTo(to.Fd(), &offset, end-offset, false); errno != 0 || n == 0 {
 			t.Fatalf("sent %d bytes, %v", n, errno)
 		}
 	}
