@@ -23,11 +23,12 @@ lint:
 	@.ci/need lint
 	GOFLAGS="-race $$(go env GOFLAGS)" golangci-lint run ./...
 
-# Run benchmarks while the machine does nothing else. BENCH picks some by name.
+# Run benchmarks while the machine does nothing else. BENCH picks some by name,
+# and TCP=cubic sets the congestion control.
 BENCH ?= .
 bench:
 	@.ci/need bench
-	go test ./bench/server -run '^$$' -bench '$(BENCH)' -benchtime 1x -timeout 60m
+	go test $(if $(TCP),-exec "$(CURDIR)/bench/isolated $(TCP)") ./bench/server -run '^$$' -bench '$(BENCH)' -benchtime 1x -timeout 60m
 
 SOAK ?= 10m
 soak:

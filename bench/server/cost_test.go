@@ -46,7 +46,7 @@ func BenchmarkMiss(b *testing.B) {
 	run := 0
 	compare(b, "us", []server{ours, startNginx(b, origin.url, 40<<30)}, func(s server) float64 {
 		run++
-		fill(b, nil, 0)
+		settle(b)
 		return load(b, s, 8, fmt.Sprintf(`local i = 0
 function request() i = i + 1 return wrk.format("GET", "/%d/" .. i .. ".m4s") end
 function delay() return 4 end`, run)).microsPerRequest

@@ -17,7 +17,7 @@ import (
 )
 
 const (
-	rounds  = 5
+	rounds  = 9
 	runTime = "2s"
 	// summary makes wrk print what load reads.
 	summary = `
@@ -96,7 +96,12 @@ func fill(b *testing.B, servers []server, segments int) {
 			bb.Get(b, s.url+segmentTarget(i))
 		}
 	}
-	_ = exec.CommandContext(b.Context(), "sync").Run() // no writeback during the runs
+	settle(b)
+}
+
+// settle keeps writeback out of the runs.
+func settle(b *testing.B) {
+	_ = exec.CommandContext(b.Context(), "sync").Run()
 	time.Sleep(time.Second)
 }
 

@@ -53,7 +53,7 @@ func BenchmarkManyObjects(b *testing.B) {
 	for _, objects := range []int{10_000, 500_000, 1_000_000} {
 		node.Stop()
 		populate(b, node.Dir, site, stored, objects)
-		fill(b, nil, 0)
+		settle(b)
 		stored = objects
 		began := time.Now()
 		node.Launch()
