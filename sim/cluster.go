@@ -1,7 +1,6 @@
 package sim
 
 import (
-	"cmp"
 	"context"
 	"math"
 	"time"
@@ -82,7 +81,7 @@ func replay(ctx context.Context, t *trace, o Options) (Result, error) {
 		r := &t.requests[i]
 		c.at, c.now = r.at, time.Unix(0, int64(r.at))
 		if r.at >= digestDue {
-			digestDue = r.at + cmp.Or(o.DigestInterval, digestInterval)
+			digestDue = r.at + digestInterval
 			if err := c.exchangeDigests(); err != nil {
 				return Result{}, err
 			}

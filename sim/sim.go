@@ -7,7 +7,6 @@ import (
 	"fmt"
 	"io"
 	"math"
-	"time"
 
 	"ravencache/raven"
 )
@@ -21,9 +20,6 @@ type Options struct {
 	CPUBudget float64
 	// NoRadio withholds the trace's radio throughput from the policy.
 	NoRadio bool
-	// DigestInterval is how often, in the trace's time, nodes tell each other
-	// what their viewers asked for; 0 means every second.
-	DigestInterval time.Duration
 	// Popularity, if set, holds the provider's weights by title.
 	Popularity map[string]float64
 	// Progress, if set, is told now and then how many requests have been

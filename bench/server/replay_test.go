@@ -12,6 +12,7 @@ import (
 	"path/filepath"
 	"strconv"
 	"strings"
+	"sync"
 	"testing"
 	"time"
 
@@ -29,7 +30,8 @@ type traced struct {
 	title, target string
 }
 
-// scaledTrace is the steady scenario with a fifth of its titles and visits.
+// scaledTrace is the steady scenario with a fifth of its titles and visits, on
+// the clock of the replay.
 func scaledTrace(b *testing.B) (file string, requests []traced, cacheSize int64) {
 	maker := exec.CommandContext(b.Context(), filepath.Join(mediatest.Shared(b, "."), "../tools/mktrace"), "steady", "--titles", "200", "--visits", "6000")
 	var stderr bytes.Buffer
@@ -40,9 +42,9 @@ func scaledTrace(b *testing.B) (file string, requests []traced, cacheSize int64)
 	}
 	cacheSize, _ = strconv.ParseInt(strings.TrimSpace(stderr.String()), 10, 64)
 	rows, _ := csv.NewReader(bytes.NewReader(text)).ReadAll()
-	for _, row := range rows[1:] {
+	for i, row := range rows[1:] {
 		number := func(column int) int { n, _ := strconv.Atoi(row[column]); return n }
-		row[7] = strconv.Itoa(number(7) / shrink)
+		row[0], row[7] = strconv.Itoa(i), strconv.Itoa(number(7)/shrink)
 		requests = append(requests, traced{number(1), number(7), row[3], fmt.Sprintf("/%s/%s/%d.m4s", row[3], row[5], number(4)+1)})
 	}
 	var scaled strings.Builder
@@ -64,7 +66,8 @@ func replay(b *testing.B, origin *bb.Origin, requests []traced, urlFor func(trac
 			bb.Get(b, urlFor(r)+"/"+r.title+"/m.mpd")
 		}
 		if got := bb.Get(b, urlFor(r)+r.target); len(got.Body) != r.bytes {
-			b.Fatalf("%s: status %d with %d bytes", r.target, got.Status, len(got.Body))
+			b.Errorf("%s: status %d with %d bytes", r.target, got.Status, len(got.Body))
+			break
 		}
 		delivered += int64(r.bytes)
 		time.Sleep(time.Until(began.Add(time.Duration(i) * time.Millisecond)))
@@ -78,35 +81,40 @@ func BenchmarkTraceReplay(b *testing.B) {
 	for _, r := range requests {
 		sizes[r.target] = r.bytes
 	}
-	origin := bb.NewOrigin(b, func(w http.ResponseWriter, r *http.Request) {
+	library := func(w http.ResponseWriter, r *http.Request) {
 		body := filler[:sizes[r.URL.Path]]
 		if strings.HasSuffix(r.URL.Path, ".mpd") {
 			body = bb.StaticMPD(75, 400, 1200, 2500, 5000)
 		}
 		bb.Serve(w, r, body, "Cache-Control: max-age=86400")
-	})
+	}
 	var predicted sim.Result
 	out := bb.Run(b, "sim", "--trace", file, "--cache-size", fmt.Sprint(segcache.Capacity(size)), "--no-radio", "--json")
 	if err := json.Unmarshal([]byte(out.Stdout), &predicted); err != nil {
 		b.Fatal(err, out.Stderr)
 	}
-	b.Run("ravencache", func(b *testing.B) {
-		nodes := bb.StartCluster(b, 4, origin.URL, fmt.Sprint("cache.size=", size))
-		measured := replay(b, origin, requests, func(r traced) string { return nodes[r.node].URL })
-		report(b, measured, "origin-share")
-		report(b, predicted.OriginByteRatio, "sim-origin-share")
-		report(b, measured/predicted.OriginByteRatio, "x-sim")
-	})
-	for name, choose := range map[string]func(traced) int{
-		"nginx-per-cell": func(r traced) int { return r.node },
-		"nginx-hashed":   func(r traced) int { return int(segcache.ID(r.target, "") % 4) },
+	// Only bytes are counted, so the three tiers can run side by side.
+	var ours, perCell, hashed float64
+	var replays sync.WaitGroup
+	for share, choose := range map[*float64]func(traced) int{
+		&perCell: func(r traced) int { return r.node },
+		&hashed:  func(r traced) int { return int(segcache.ID(r.target, "") % 4) },
 	} {
-		b.Run(name, func(b *testing.B) {
-			var caches []server
-			for range 4 {
-				caches = append(caches, startNginx(b, origin.URL, size))
-			}
-			report(b, replay(b, origin, requests, func(r traced) string { return caches[choose(r)].url }), "origin-share")
-		})
+		origin := bb.NewOrigin(b, library)
+		var caches []server
+		for range 4 {
+			// With tcp_nopush, a miss that follows a hit waits 40 ms for an ACK.
+			caches = append(caches, startNginx(b, origin.URL, size, "tcp_nopush off;"))
+		}
+		replays.Go(func() { *share = replay(b, origin, requests, func(r traced) string { return caches[choose(r)].url }) })
 	}
+	origin := bb.NewOrigin(b, library)
+	nodes := bb.StartCluster(b, 4, origin.URL, fmt.Sprint("cache.size=", size))
+	ours = replay(b, origin, requests, func(r traced) string { return nodes[r.node].URL })
+	replays.Wait()
+	report(b, ours, "ravencache")
+	report(b, predicted.OriginByteRatio, "sim")
+	report(b, ours/predicted.OriginByteRatio, "x-sim")
+	report(b, perCell, "nginx-per-cell")
+	report(b, hashed, "nginx-hashed")
 }

@@ -90,12 +90,12 @@ worker_rlimit_nofile %d;`, shared, address, location, descriptorLimit()), "DIR",
 	return launch(b, "nginx", core, address, tool(b, "nginx"), "-e", dir+"/error.log", "-c", conf)
 }
 
-func startNginx(b *testing.B, origin string, size int64) server {
+func startNginx(b *testing.B, origin string, size int64, directives ...string) server {
 	return runNginx(b, serverCore, fmt.Sprintf(`upstream origin { server %s; keepalive 64; keepalive_requests 100000000; }
   proxy_cache_path DIR/cache levels=1:2 keys_zone=c:32m max_size=%d inactive=1d use_temp_path=off manager_sleep=1ms manager_files=10000;`,
 		strings.TrimPrefix(origin, "http://"), size),
 		`proxy_pass http://origin; proxy_http_version 1.1; proxy_set_header Connection ""; proxy_cache c; proxy_cache_lock on;
-    proxy_buffer_size 4k; proxy_buffers 8 64k; proxy_busy_buffers_size 128k; proxy_temp_file_write_size 128k; add_header X-Cache $upstream_cache_status;`)
+    proxy_buffer_size 4k; proxy_buffers 8 64k; proxy_busy_buffers_size 128k; proxy_temp_file_write_size 128k; add_header X-Cache $upstream_cache_status;`+strings.Join(directives, " "))
 }
 
 func startVarnish(b *testing.B, origin string) server {
