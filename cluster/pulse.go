@@ -8,8 +8,13 @@ import (
 )
 
 const (
-	// maxNews keeps a pulse within one packet, and 16 nodes within 20 KB/s each.
+	// maxNews keeps a pulse within one packet.
 	maxNews = 800
+	minNews = 200
+	// gossipRate is the bytes a second that a node aims to stay under.
+	gossipRate = 19_000
+	// pulseOverhead is about what its own fields, encryption and UDP add to the news.
+	pulseOverhead = 110
 	// pulsesPerSecond bounds what a node sends however large the cluster is:
 	// with more peers than this, each hears from it less often.
 	pulsesPerSecond = 16
@@ -48,9 +53,20 @@ func (c *Cluster) PulseInterval() time.Duration {
 }
 
 func (c *Cluster) pulseForever() {
-	for pause(c.ctx, c.PulseInterval()) {
-		c.sendPulse(c.o.News(maxNews))
+	for {
+		interval, before := c.PulseInterval(), c.gossipBytes.Load()
+		if !pause(c.ctx, interval) {
+			return
+		}
+		c.sendPulse(c.o.News(roomForNews(interval, c.gossipBytes.Load()-before, len(c.Peers()))))
 	}
+}
+
+// roomForNews shares out what membership and the catalog have left of an
+// interval's bytes. News is a sample, so it can give way.
+func roomForNews(interval time.Duration, spent uint64, peers int) int {
+	left := gossipRate*interval.Seconds() - float64(spent)
+	return int(min(max(left/float64(max(peers, 1))-pulseOverhead, minNews), maxNews))
 }
 
 func (c *Cluster) sendPulse(news []byte) {
