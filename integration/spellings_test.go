@@ -1,0 +1,107 @@
+package integration
+
+import (
+	"fmt"
+	"net/http"
+	"path"
+	"path/filepath"
+	"strings"
+	"sync/atomic"
+	"testing"
+
+	bb "ravencache/internal/blackbox"
+)
+
+// startWithSites runs a node whose only origins are those of some [[site]] tables.
+func startWithSites(t *testing.T, tables string) *bb.Node {
+	t.Helper()
+	return bb.StartNode(t, "", "--config="+writeFile(t, filepath.Join(t.TempDir(), "sites.toml"), tables))
+}
+
+// versioned answers every request with the present version, to be cached.
+func versioned(version *atomic.Int64) http.HandlerFunc {
+	return func(w http.ResponseWriter, r *http.Request) {
+		bb.Serve(w, r, fmt.Append(nil, version.Load()), cacheable)
+	}
+}
+
+func TestDotSegmentsCannotClimbOutOfAFailOverOriginsBase(t *testing.T) {
+	broken := bb.NewOrigin(t, func(w http.ResponseWriter, _ *http.Request) { w.WriteHeader(http.StatusServiceUnavailable) })
+	mirror := bb.NewOrigin(t, func(w http.ResponseWriter, r *http.Request) {
+		bb.Serve(w, r, []byte(path.Clean(r.URL.Path)), cacheable)
+	})
+	node := startWithSites(t, fmt.Sprintf(`
+[[site]]
+origins = [%q, "%s/copies/video"]
+`, broken.URL, mirror.URL))
+	expect(t, node.Get("/1.m4s"), http.StatusOK, []byte("/copies/video/1.m4s"))
+
+	if r := node.Get("/../../accounts"); r.Status == http.StatusOK {
+		t.Errorf("a path above the root was answered with %s", r.Body)
+	}
+	for _, target := range mirror.Targets() {
+		if !strings.HasPrefix(path.Clean(target), "/copies/video/") {
+			t.Errorf("the mirror was asked for %s, which is outside its base", target)
+		}
+	}
+}
+
+func TestAPurgeCoversEverySpellingOfAPath(t *testing.T) {
+	var withdrawn atomic.Bool
+	origin := bb.NewOrigin(t, func(w http.ResponseWriter, r *http.Request) {
+		if withdrawn.Load() || path.Clean(r.URL.Path) != "/shows/ü/1.m4s" {
+			http.NotFound(w, r)
+			return
+		}
+		bb.Serve(w, r, []byte("episode"), cacheable)
+	})
+	node := bb.StartNode(t, origin.URL)
+	spellings := []string{"/shows/%C3%BC/1.m4s", "/shows/%c3%bc/1.m4s", "/%73hows/%C3%BC/1.m4s", "/shows/./%C3%BC/1.m4s"}
+	for _, target := range spellings {
+		expect(t, node.Get(target), http.StatusOK, []byte("episode"))
+	}
+
+	withdrawn.Store(true)
+	steer(t, node, "purge", "/shows/ü/")
+	for _, target := range spellings {
+		equal(t, target+" after the purge", node.Get(target).Status, http.StatusNotFound)
+	}
+}
+
+func TestAPurgeFindsAnObjectByAPublicURLWithAPath(t *testing.T) {
+	const publicURL, target = "https://video.example/edge", "/shows/1.m4s"
+	var version atomic.Int64
+	node := bb.StartNode(t, bb.NewOrigin(t, versioned(&version)).URL, "public_url="+publicURL)
+	node.Get(target)
+	version.Add(1)
+	equal(t, "version before the purge", string(node.Get(target).Body), "0")
+
+	steer(t, node, "purge", "--exact", publicURL+target)
+	equal(t, "version after the purge", string(node.Get(target).Body), "1")
+}
+
+func TestAPurgeByTheOriginsURLCoversEverySiteOfThatOrigin(t *testing.T) {
+	const target = "/shows/1.m4s"
+	var version atomic.Int64
+	origin := bb.NewOrigin(t, versioned(&version))
+	node := startWithSites(t, fmt.Sprintf(`
+[[site]]
+hosts = ["north.example"]
+origins = [%[1]q]
+[[site]]
+hosts = ["south.example"]
+origins = [%[1]q]
+`, origin.URL))
+	bothServe := func(when, want string) {
+		t.Helper()
+		for _, host := range []string{"north.example", "south.example"} {
+			equal(t, "version at "+host+" "+when, string(node.Get(target, "Host: "+host).Body), want)
+		}
+	}
+	bothServe("at first", "0")
+	version.Add(1)
+	bothServe("before the purge", "0")
+
+	steer(t, node, "purge", "--exact", origin.URL+target)
+	bothServe("after the purge", "1")
+}
