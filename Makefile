@@ -1,7 +1,7 @@
 # Nothing here needs more than Go; what else a target needs, .ci/need installs.
 export PATH := $(CURDIR)/.tools:$(PATH)
 
-.PHONY: build run test vet lint bench soak fuzz papers dist clean
+.PHONY: build run test vet lint api bench soak fuzz papers dist clean
 
 build:
 	CGO_ENABLED=0 go build -o ravencache .
@@ -22,6 +22,10 @@ vet:
 lint:
 	@.ci/need lint
 	GOFLAGS="-race $$(go env GOFLAGS)" golangci-lint run ./...
+
+api:
+	@.ci/need api
+	.ci/api
 
 # Run benchmarks while the machine does nothing else. BENCH picks some by name,
 # and TCP=cubic sets the congestion control.
