@@ -24,6 +24,8 @@ type Node struct {
 	Admin      api.Client
 	Gossip     string
 
+	// Program is the binary that the next Restart runs.
+	Program string
 	// Wrapper, if set, is a command that runs the binary at the next Restart.
 	Wrapper []string
 
@@ -37,7 +39,13 @@ type Node struct {
 // Settings are KEY=VALUE, or flags if they start with a dash.
 func StartNode(t testing.TB, origin string, settings ...string) *Node {
 	t.Helper()
-	n := &Node{t: t, Dir: t.TempDir()}
+	return StartNodeOf(t, Binary(), origin, settings...)
+}
+
+// StartNodeOf is StartNode with another build of the program.
+func StartNodeOf(t testing.TB, program, origin string, settings ...string) *Node {
+	t.Helper()
+	n := &Node{t: t, Dir: t.TempDir(), Program: program}
 	n.Set("name=edge", "listen=127.0.0.1:0", "admin.listen=127.0.0.1:0", "cache.dir="+n.Dir, "transrate.cpu_budget=0", "server.shutdown_timeout=2s")
 	if origin != "" {
 		n.Set("origin=" + origin)
@@ -73,7 +81,7 @@ func (n *Node) Launch() {
 	if n.Process != nil {
 		n.Stop()
 	}
-	command := slices.Concat(n.Wrapper, []string{Binary(), "serve"}, n.args)
+	command := slices.Concat(n.Wrapper, []string{n.Program, "serve"}, n.args)
 	n.Process = Spawn(n.t, command[0], command[1:]...)
 	var started struct{ Msg, Name, Listen, TLS, Admin, Gossip, Peers string }
 	Eventually(n.t, "the node to serve", func() bool {
