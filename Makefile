@@ -1,7 +1,7 @@
 # Nothing here needs more than Go; what else a target needs, .ci/need installs.
 export PATH := $(CURDIR)/.tools:$(PATH)
 
-.PHONY: build run test vet lint api bench soak fuzz papers dist clean
+.PHONY: build run test vet lint api cross bench soak fuzz papers dist clean
 
 build:
 	CGO_ENABLED=0 go build -o ravencache .
@@ -26,6 +26,12 @@ lint:
 api:
 	@.ci/need api
 	.ci/api
+
+# Vetting for macOS also compiles the tests against the files for systems other than Linux.
+cross:
+	CGO_ENABLED=0 GOOS=linux GOARCH=arm64 go build -o /dev/null .
+	CGO_ENABLED=0 GOOS=darwin GOARCH=arm64 go build -o /dev/null .
+	CGO_ENABLED=0 GOOS=darwin GOARCH=arm64 go vet ./...
 
 # Run benchmarks while the machine does nothing else. BENCH picks some by name,
 # and TCP=cubic sets the congestion control.
