@@ -1,7 +1,7 @@
 # Nothing here needs more than Go; what else a target needs, .ci/need installs.
 export PATH := $(CURDIR)/.tools:$(PATH)
 
-.PHONY: build run test vet lint api cross bench soak fuzz papers dist clean
+.PHONY: build run test quick vet lint api cross bench soak fuzz papers dist clean
 
 build:
 	CGO_ENABLED=0 go build -o ravencache .
@@ -14,6 +14,10 @@ run:
 test:
 	@.ci/need test
 	go test -race -p 2 -timeout 14m ./...
+
+# The unit tests, less those that run other programs or take long.
+quick:
+	go test -short $$(go list ./... | grep -vE '/(integration|bench/server)$$')
 
 # With -race, these two share their compiled packages with the tests.
 vet:

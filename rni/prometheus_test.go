@@ -4,11 +4,12 @@ import (
 	"fmt"
 	"net"
 	"net/http"
-	"os"
 	"os/exec"
 	"strings"
 	"testing"
 	"time"
+
+	"ravencache/internal/mediatest"
 )
 
 const exported = `
@@ -22,12 +23,7 @@ dl_brate{ue="e",cell="2",bearer="1"} 3000000
 
 // startPrometheus runs the real server, scraping the metrics above.
 func startPrometheus(t *testing.T) (url string, stop func()) {
-	if _, err := exec.LookPath("prometheus"); err != nil {
-		if os.Getenv("CI") == "true" {
-			t.Fatal(err)
-		}
-		t.Skip(err)
-	}
+	prometheus := mediatest.Need(t, "prometheus")
 	exporter := serve(t, http.HandlerFunc(func(w http.ResponseWriter, _ *http.Request) {
 		w.Header().Set("Content-Type", "text/plain; version=0.0.4")
 		fmt.Fprint(w, exported)
@@ -40,7 +36,7 @@ func startPrometheus(t *testing.T) (url string, stop func()) {
 	}
 	address := listener.Addr().String()
 	listener.Close()
-	server := exec.Command("prometheus", "--config.file="+config, "--storage.tsdb.path="+t.TempDir(), "--web.listen-address="+address)
+	server := exec.Command(prometheus, "--config.file="+config, "--storage.tsdb.path="+t.TempDir(), "--web.listen-address="+address)
 	if err := server.Start(); err != nil {
 		t.Fatal(err)
 	}

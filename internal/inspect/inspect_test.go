@@ -18,6 +18,7 @@ import (
 	"testing"
 	"time"
 
+	"ravencache/internal/mediatest"
 	"ravencache/mpd"
 )
 
@@ -229,14 +230,12 @@ func TestFetchStaysBesideTheFile(t *testing.T) {
 }
 
 func TestListsExactlyWhatFFmpegWrote(t *testing.T) {
-	if _, err := exec.LookPath("ffmpeg"); err != nil && os.Getenv("CI") != "true" {
-		t.Skip("ffmpeg is not installed")
-	}
+	ffmpeg := mediatest.Need(t, "ffmpeg")
 	for _, mode := range [...]string{"-use_timeline 0", "-media_seg_name $RepresentationID$-$Time$.m4s", "-use_template 0", "-single_file 1"} {
 		dir := t.TempDir()
 		manifest := filepath.Join(dir, "m.mpd")
 		args := strings.Fields("-v error -f lavfi -i testsrc2=s=64x36:r=10:d=3.5 -map 0 -map 0 -c:v libx264 -preset ultrafast -g 10 -f dash -seg_duration 1 " + mode)
-		if out, err := exec.CommandContext(t.Context(), "ffmpeg", append(args, manifest)...).CombinedOutput(); err != nil {
+		if out, err := exec.CommandContext(t.Context(), ffmpeg, append(args, manifest)...).CombinedOutput(); err != nil {
 			t.Fatalf("%v: %s", err, out)
 		}
 		listed := map[string]bool{manifest: true}

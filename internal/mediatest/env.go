@@ -10,8 +10,12 @@ import (
 )
 
 // Need returns the path of a tool. Without it the test fails when CI=true, and is skipped otherwise.
+// Tools are slow, so -short skips the test too.
 func Need(t testing.TB, tool string) string {
 	t.Helper()
+	if testing.Short() {
+		t.Skip("-short leaves out tests that run " + tool)
+	}
 	path, err := exec.LookPath(tool)
 	if err != nil {
 		Missing(t, tool+" is not on PATH")
