@@ -71,7 +71,9 @@ func TestWhatIsReusedByRFC9111(t *testing.T) {
 		{name: "301", status: 301, response: fields{cacheable, "Location: /x"}, reused: true},
 		{name: "bare 302", status: 302, response: fields{"Location: /x"}},
 		{name: "404", status: 404, response: fields{cacheable}, reused: true},
-		{name: "500", status: 500, response: fields{cacheable}},
+		{name: "500", status: 500, response: fields{cacheable}, reused: true},
+		{name: "500.m4s", status: 500, response: fields{cacheable}},
+		{name: "bare 500", status: 500},
 	} {
 		target := script(c.name, c.status, c.response...)
 		first, second := node.Get(target, c.first...), node.Get(target, c.second...)
@@ -179,8 +181,8 @@ func TestAFailingOrigin(t *testing.T) {
 		}
 	})
 	node := bb.StartNode(t, origin.URL, "upstream.response_timeout=1s")
-	allowed := []string{"/m.mpd", "/400/1.m4s", "/a?also=,stale-if-error=600"}
-	forbidden := []string{"/b", "/400/2.m4s?also=,must-revalidate", "/c?also=,stale-if-error=2"}
+	allowed := []string{"/m.mpd", "/400/1.m4s", "/a?also=,stale-if-error=600", "/b"}
+	forbidden := []string{"/live.m3u8", "/400/2.m4s?also=,must-revalidate", "/c?also=,stale-if-error=2", "/d?also=,s-maxage=1"}
 	for _, target := range append(allowed, forbidden...) {
 		node.Get(target)
 	}
@@ -191,7 +193,7 @@ func TestAFailingOrigin(t *testing.T) {
 		if fault.Store(c.fault); c.fault == "dead" {
 			origin.Kill()
 		}
-		atOnce(3, func(i int) {
+		atOnce(len(allowed), func(i int) {
 			equal(t, c.fault+" "+allowed[i], node.Get(allowed[i]).Status, http.StatusOK)
 			equal(t, c.fault+" "+forbidden[i], node.Get(forbidden[i]).Status, c.status)
 		})

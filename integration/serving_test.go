@@ -142,13 +142,17 @@ origins = [%[4]q]
 
 func TestHitsOnTheDirectPathEqualThoseOfNetHTTP(t *testing.T) {
 	origin := bb.NewOrigin(t, func(w http.ResponseWriter, r *http.Request) {
-		bb.Serve(w, r, bb.Content(r.URL.Path, 1000*len(r.URL.Path)*len(r.URL.Path)), cacheable, "Cache-Status: shield; hit", "Via: 1.1 shield")
+		body := bb.Content(r.URL.Path, 1000*len(r.URL.Path)*len(r.URL.Path))
+		if r.URL.Path == "/m.mpd" {
+			body = bb.StaticMPD(9, 400, 1200)
+		}
+		bb.Serve(w, r, body, cacheable, "Cache-Status: shield; hit", "Via: 1.1 shield", "Content-Md5: bm90IHJlYWw=")
 	})
 	node := bb.StartNode(t, origin.URL)
-	for _, target := range []string{"/small", "/large-enough-for-the-disk"} {
+	for _, target := range []string{"/small", "/large-enough-for-the-disk", "/m.mpd"} {
 		node.Get(target)
-		for _, field := range []string{"Accept: */*", "Range: bytes=7-900", "Range: bytes=0-"} {
-			direct, general := node.Get(target, field), node.Get(target, field, `If-None-Match: "other"`)
+		for _, field := range []string{"Accept: */*", "Range: bytes=7-900", "Range: bytes=0-", "Range: bytes=9000000-", "If-None-Match: *", `If-Match: "x"`} {
+			direct, general := node.Get(target, field), node.Get(target, field, "Connection: close") // which only net/http reads
 			expect(t, direct, general.Status, general.Body)
 			for _, r := range []bb.Reply{direct, general} {
 				r.Header.Del("Age")

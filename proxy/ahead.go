@@ -1,147 +1,172 @@
 package proxy
 
 import (
-	"context"
 	"errors"
-	"io"
 	"net/http"
 	"sync"
+	"sync/atomic"
 	"time"
 
 	"github.com/hashicorp/golang-lru/v2/simplelru"
 
+	"ravencache/internal/httpcache"
+	"ravencache/proxy/internal/body"
+	"ravencache/proxy/internal/memo"
+	"ravencache/proxy/internal/peerproto"
 	"ravencache/segcache"
-	"ravencache/transrate"
 )
 
-// readAheadLife is how long a segment that was read ahead may wait for its
-// viewer before its bytes count as wasted.
-const readAheadLife = time.Minute
+const (
+	// readAheadLife is how long a segment that was read ahead may wait for its
+	// viewer before its bytes count as wasted.
+	readAheadLife = time.Minute
+	// aheadRetry is how often work ahead looks for a free encoder, during the first
+	// half of the segment that the viewer is playing.
+	aheadRetry = 100 * time.Millisecond
+)
 
-// aheadRetry is how often work ahead looks for a free encoder, during the first
-// half of the segment that the viewer is playing.
-const aheadRetry = 100 * time.Millisecond
-
-// ahead tracks the work done before viewers ask.
-type ahead struct {
-	tried *memo[struct{}]
-
-	mu     sync.Mutex
-	unused *simplelru.LRU[string, dated[int64]] // fetched sizes by key
+// lookahead prepares a viewer's next segment: it makes it (work ahead), or gets it by
+// any route (read ahead).
+type lookahead struct {
+	*node
+	filler getter
+	tried  *memo.Table[struct{}]
+	unused *unusedReads
 }
 
-func (a *ahead) init() {
-	a.tried = newMemo[struct{}](time.Second)
-	a.unused, _ = simplelru.NewLRU[string, dated[int64]](memoSize+1, nil)
+func newLookahead(n *node, filler getter) *lookahead {
+	return &lookahead{n, filler, memo.New[struct{}](time.Second, nil), newUnusedReads(&n.counters.ReadAheadWasted)}
 }
 
-// worksAhead reports whether serving head to r calls for work on the next segment.
-func (r *request) worksAhead(head *segcache.Head) bool {
-	return r.ladder != nil && !r.segment.Init && head.Status == http.StatusOK &&
-		(r.Cache.ReadAhead || r.Transrate.WorkAhead && head.SourceKey != "")
-}
-
-// workAhead prepares the segment after the one that a viewer is getting.
-func (p *Proxy) workAhead(r *request, served *segcache.Head) {
-	if !r.worksAhead(served) {
+// prepareAfter is told of each response to a viewer.
+func (a *lookahead) prepareAfter(r *request, served *segcache.Head) {
+	if r.ladder == nil || r.segment.Init || r.method != http.MethodGet || served.Status != http.StatusOK {
 		return
 	}
-	why := forMaking
 	if r.Cache.ReadAhead {
-		p.settleReadAhead(r.key)
-		if !r.ladder.Live { // the next one may not exist yet
-			why = forReading
-		}
+		a.unused.use(r.key)
 	}
-	p.prepareNext(r, why)
-}
-
-// refused counts a viewer who goes to the origin although a source is held. One
-// who only found the encoders busy gets the next segment made in good time.
-func (p *Proxy) refused(r *request, reason transrate.Reason) {
-	p.counters.Refuse(string(reason))
-	if reason == transrate.ReasonBudget && r.Transrate.WorkAhead {
-		p.prepareNext(r, forMaking)
+	switch {
+	case r.Cache.ReadAhead && !r.ladder.Live: // a live one may not exist yet
+		a.prepareNext(r, peerproto.ForReadAhead)
+	case r.Cache.ReadAhead || served.SourceKey != "":
+		a.makeNext(r)
 	}
 }
 
-func (p *Proxy) prepareNext(r *request, why purpose) {
+func (a *lookahead) makeNext(r *request) {
+	if r.Transrate.WorkAhead {
+		a.prepareNext(r, peerproto.ForWorkAhead)
+	}
+}
+
+func (a *lookahead) prepareNext(r *request, why peerproto.Purpose) {
 	key, ok := r.segment.Next()
-	if !ok || p.ahead.tried.has(key) {
+	if !ok || a.tried.Has(memo.Subject{Key: key}) {
 		return
 	}
-	p.ahead.tried.set(key, struct{}{})
-	p.inBackground(func() {
-		next := p.derive(r, key, why)
-		next.ctx, next.noEncode = p.ctx, !r.Transrate.WorkAhead
-		fetched, err := p.prefetch(next)
-		for errors.Is(err, errNoCPUYet) && time.Since(r.began) < r.segment.Duration/2 && p.ctx.Err() == nil {
+	a.tried.Set(memo.Subject{Key: key}, struct{}{})
+	next, giveUp := r.derive(key, why), r.began.Add(r.segment.Duration/2)
+	next.ctx, next.noEncode = a.tasks.Context(), !r.Transrate.WorkAhead
+	next.fields.Header = next.fields.Header.Clone() // a socket uses its own again
+	a.inBackground(func() {
+		done, fetched, _ := prefetch(a.filler, next)
+		for !done && why == peerproto.ForWorkAhead && lacksOnlyCPU(next) && time.Now().Before(giveUp) && next.ctx.Err() == nil {
 			time.Sleep(aheadRetry)
-			fetched, err = p.prefetch(next)
+			done, fetched, _ = prefetch(a.filler, next)
 		}
-		if err == nil && fetched > 0 {
-			p.counters.ReadAheadBytes.Add(uint64(fetched))
-			p.ahead.mu.Lock()
-			p.ahead.unused.Add(key, dated[int64]{fetched, time.Now()})
-			p.ahead.mu.Unlock()
+		if done && fetched > 0 {
+			a.counters.ReadAheadBytes.Add(uint64(fetched))
+			a.unused.add(key, fetched, time.Now())
 		}
 	})
 }
 
-// settleReadAhead marks a key as used, and counts what has waited too long.
-func (p *Proxy) settleReadAhead(used string) {
-	p.ahead.mu.Lock()
-	defer p.ahead.mu.Unlock()
-	p.ahead.unused.Remove(used)
+// prefetch brings an object into the cluster, or the blocks that hold r's range. It
+// returns the bytes that the origin sent for that. Only work ahead can be left undone
+// without an error.
+func prefetch(from getter, r *request) (done bool, fetched int64, err error) {
 	for {
-		_, oldest, ok := p.ahead.unused.GetOldest()
-		if !ok || time.Since(oldest.at) < readAheadLife && p.ahead.unused.Len() < memoSize {
+		got, err := from.get(r)
+		switch {
+		case err != nil:
+			return false, fetched, err
+		case got.kind == mustRelay:
+			return false, fetched, errors.New("the origin's ranges cannot be cached")
+		case got.kind != gotResponse:
+			return got.kind == madeElsewhere, fetched, nil
+		}
+		res := got.response
+		size, err := awaitStored(r, res)
+		if fetched += size; err != nil {
+			return false, fetched, err
+		}
+		next := res.Offset + res.Size
+		if !res.IsBlock() || next >= res.Total || r.ranges > 0 && r.byteRange.Last != httpcache.Open && next > r.byteRange.Last {
+			return true, fetched, nil
+		}
+		r = r.withBlock(next)
+	}
+}
+
+// awaitStored closes a response once its body has come, and returns the origin's share of that.
+func awaitStored(r *request, res *response) (fetched int64, err error) {
+	if res.trail.fetched && res.trail.originStatus != http.StatusNotModified {
+		fetched, err = body.Drain(r.ctx, res.body, res.Size)
+	} else {
+		res.body.Close()
+	}
+	switch {
+	case err != nil:
+		return fetched, err
+	case res.Status != http.StatusOK:
+		return fetched, errors.New("the origin answers " + http.StatusText(res.Status))
+	case res.own:
+		return fetched, errors.New("the origin's response may not be cached")
+	}
+	return fetched, nil
+}
+
+// unusedReads counts the bytes that were read ahead for a viewer who never came.
+type unusedReads struct {
+	wasted *atomic.Uint64
+	mu     sync.Mutex
+	reads  *simplelru.LRU[string, unusedRead]
+}
+
+type unusedRead struct {
+	size int64
+	at   time.Time
+}
+
+func newUnusedReads(wasted *atomic.Uint64) *unusedReads {
+	reads, _ := simplelru.NewLRU[string, unusedRead](memo.Size+1, nil)
+	return &unusedReads{wasted: wasted, reads: reads}
+}
+
+func (u *unusedReads) add(key string, size int64, now time.Time) {
+	u.expire(now)
+	u.mu.Lock()
+	defer u.mu.Unlock()
+	u.reads.Add(key, unusedRead{size, now})
+}
+
+func (u *unusedReads) use(key string) {
+	u.mu.Lock()
+	defer u.mu.Unlock()
+	u.reads.Remove(key)
+}
+
+// expire counts what has waited too long, or is in the way.
+func (u *unusedReads) expire(now time.Time) {
+	u.mu.Lock()
+	defer u.mu.Unlock()
+	for {
+		_, oldest, ok := u.reads.GetOldest()
+		if !ok || now.Sub(oldest.at) < readAheadLife && u.reads.Len() < memo.Size {
 			return
 		}
-		p.ahead.unused.RemoveOldest()
-		p.counters.ReadAheadWasted.Add(uint64(oldest.value))
+		u.reads.RemoveOldest()
+		u.wasted.Add(uint64(oldest.size))
 	}
-}
-
-// Tend does the bookkeeping that must go on when no request comes.
-func (p *Proxy) Tend() { p.settleReadAhead("") }
-
-// prefetch brings an object into the cluster, every block of it, and returns
-// the bytes that the origin sent for that.
-func (p *Proxy) prefetch(r *request) (fetched int64, err error) {
-	for block := p.firstBlock(r); ; {
-		a, err := p.obtain(r, block)
-		if err != nil {
-			return fetched, err
-		}
-		size := byteCounter(0)
-		if a.trail.fetched && a.trail.originStatus != http.StatusNotModified {
-			err = a.body.send(r.ctx, quietSink{&size}, 0, a.Size)
-		}
-		a.body.Close()
-		fetched += int64(size)
-		switch block = a.Offset + a.Size; {
-		case err != nil:
-			return fetched, err
-		case a.Status != http.StatusOK:
-			return fetched, &refusal{a.Status, "the origin answers " + http.StatusText(a.Status)}
-		case a.own:
-			return fetched, &refusal{a.Status, "the origin's response may not be cached"}
-		case !a.IsBlock() || block >= a.Total || r.byteRange.Last >= 0 && r.ranges > 0 && block > r.byteRange.Last:
-			return fetched, nil
-		}
-	}
-}
-
-type byteCounter int64
-
-func (c *byteCounter) Write(p []byte) (int, error) {
-	*c += byteCounter(len(p))
-	return len(p), nil
-}
-
-// drain waits for the whole body, and closes it.
-func (a *answer) drain(ctx context.Context) error {
-	defer a.body.Close()
-	return a.body.send(ctx, quietSink{io.Discard}, 0, a.Size)
 }

@@ -2,165 +2,206 @@ package proxy
 
 import (
 	"context"
+	"errors"
 	"net/http"
-	"strconv"
-	"time"
 
 	"ravencache/internal/httpcache"
+	"ravencache/proxy/internal/body"
 	"ravencache/segcache"
 )
 
-// blocksChecked is how many blocks of a response are seen to be of one version
-// before it begins. A change that shows later can only abort it.
-const blocksChecked = 3
+const (
+	// blocksChecked is how many blocks of a response are seen to be of one version
+	// before it begins. A change that shows later can only abort it.
+	blocksChecked = 3
+	// maxAssemblies bounds the fresh starts for a file that keeps changing.
+	maxAssemblies = 3
+)
 
-// fileVersion is the newest version seen of a file that is cached in blocks.
-type fileVersion struct {
-	validator string
-	total     int64
-	fetched   time.Time
+var errBlocksDiffer = errors.New("the file changed while its blocks were being sent")
+
+// assembler makes one response of a file's blocks, and never of two versions.
+type assembler struct {
+	filler      *filler
+	files       *largeFiles
+	invalidator *invalidator
 }
 
-func rangeField(first, last int64) string {
-	if last == httpcache.Open {
-		return "bytes=" + strconv.FormatInt(first, 10) + "-"
-	}
-	return "bytes=" + strconv.FormatInt(first, 10) + "-" + strconv.FormatInt(last, 10)
+// fit is whether a block belongs with the others.
+type fit uint8
+
+const (
+	fits         fit = iota
+	otherVersion     // the file has changed; its blocks have been retired
+	cannotTell       // only the origin can answer the client's own request
+)
+
+// suffices reports that a stored object holds all that r wants of its file.
+func (a *assembler) suffices(r *request, stored *segcache.Head) bool {
+	return !stored.IsBlock() || covers(stored, r.partOf(stored, stored.Total)) && a.files.isCurrent(stored)
 }
 
-func (r *request) blockAt(offset int64) int64 { return offset - offset%int64(r.Cache.BlockSize) }
-
-// firstBlock says what to ask for. Segments and manifests are fetched whole,
-// whatever the range; the range of anything else may be a sliver of a huge file.
-func (p *Proxy) firstBlock(r *request) int64 {
-	switch {
-	case r.ranges != 1 || r.ladder != nil || p.expectsManifest(r):
-		return wholeObject
-	case r.byteRange.First != httpcache.Open:
-		return r.blockAt(r.byteRange.First)
-	}
-	known, _ := p.versions.Peek(segcache.ID(r.key, ""))
-	return r.blockAt(max(0, known.total-max(1, r.byteRange.Last)))
+func covers(block *segcache.Head, p part) bool {
+	return p.length == 0 || p.offset >= block.Offset && p.offset+p.length <= block.Offset+block.Size
 }
 
-// isCurrent notes a block's version. Of two versions the one fetched later
-// wins, and every block of the other is retired.
-func (p *Proxy) isCurrent(head *segcache.Head) bool {
-	id := segcache.ID(head.Key, fieldsIn(head.Variant))
-	seen := fileVersion{httpcache.Validator(head.Header), head.Total, head.Fetched}
-	known, ok := p.versions.Get(id)
-	switch {
-	case !ok:
-	case known.validator == seen.validator && known.total == seen.total:
-		return true
-	case known.fetched.After(seen.fetched):
-		p.store.Invalidate(head.Key, known.fetched)
-		return false
-	default:
-		p.store.Invalidate(head.Key, seen.fetched)
-	}
-	p.versions.Add(id, seen)
-	return true
-}
-
-// respondInBlocks answers from a file's blocks, of which first is one.
-func (p *Proxy) respondInBlocks(out *response, r *request, first *answer) error {
-	file := &blockBody{p: p, r: r, version: first.Head, opened: map[int64]*answer{first.Offset: first}}
-	defer file.Close()
-	if !first.own && !p.isCurrent(first.Head) {
-		return file.retire()
-	}
-	whole := *first
-	whole.body, file.trail = file, &whole.trail
-	part, err := r.choose(&whole, first.Total)
-	if err != nil {
-		return err
-	}
-	if out.headOnly || part.length == 0 {
-		p.respond(out, r, &whole, part)
-		return nil
-	}
-	from, end := r.blockAt(part.offset), part.offset+part.length
-	if spans := from != first.Offset || end > first.Offset+first.Size; spans && (first.own || httpcache.Validator(first.Header) == "") {
-		return errRelay // nothing would show that the blocks belong together
-	}
-	checked := int64(blocksChecked)
-	if r.byteRange.Last == httpcache.Open || r.ranges == 0 { // such a client often reads only the start
-		checked = 1
-	}
-	for block := from; block < min(end, from+checked*int64(r.Cache.BlockSize)); block += int64(r.Cache.BlockSize) {
-		if file.opened[block], err = file.take(block); err != nil {
-			delete(file.opened, block)
-			return err
+// complete turns an outcome that is one block into the whole file.
+func (a *assembler) complete(r *request, got outcome) (outcome, error) {
+	for try := 1; got.kind == gotResponse; try++ {
+		first := got.response
+		switch {
+		case first.IsBlock():
+			file, state, err := a.assemble(r, first)
+			if err != nil || state == fits {
+				return responded(file), err
+			}
+			if state == cannotTell {
+				return outcome{kind: mustRelay}, nil
+			}
+		case r.missedTheFile(first):
+			first.body.Close()
+			r = r.withBlock(0)
+		default:
+			return got, nil
+		}
+		if try == maxAssemblies {
+			return outcome{kind: mustRelay}, nil
+		}
+		var err error
+		if got, err = a.filler.get(r); err != nil {
+			return outcome{}, err
 		}
 	}
-	p.respond(out, r, &whole, part)
-	return nil
+	return got, nil
+}
+
+// missedTheFile reports a block past the end, where the client's own request may not
+// be: the block was a guess from an earlier size, or the range has conditions.
+func (r *request) missedTheFile(res *response) bool {
+	return res.Status == http.StatusRequestedRangeNotSatisfiable && r.block > 0 &&
+		(r.byteRange.First == httpcache.Open || httpcache.IsConditional(r.fields.Header))
+}
+
+// assemble returns a response only if the state is fits. It takes first over.
+func (a *assembler) assemble(r *request, first *response) (whole *response, state fit, err error) {
+	head, res := *first.Head, *first
+	head.Offset, head.Size = 0, first.Total
+	file := &blockBody{assembler: a, r: r, version: first.Head, trail: &res.trail, opened: map[int64]*response{first.Offset: first}}
+	res.Head, res.body, res.object = &head, file, nil
+	if state, err = file.check(first); state != fits || err != nil {
+		file.Close()
+		return nil, state, err
+	}
+	return &res, fits, nil
 }
 
 // blockBody is a large file, read block by block.
 type blockBody struct {
-	p       *Proxy
+	*assembler
 	r       *request
 	version *segcache.Head
 	trail   *trail
-	opened  map[int64]*answer
+	opened  map[int64]*response
 }
 
-// retire drops the file's blocks everywhere, since two versions have met.
-func (b *blockBody) retire() error {
-	b.p.versions.Remove(segcache.ID(b.version.Key, fieldsIn(b.version.Variant)))
-	b.p.invalidate(b.r, true)
-	return errAgain
-}
-
-func (b *blockBody) take(block int64) (*answer, error) {
-	if a := b.opened[block]; a != nil {
-		delete(b.opened, block)
-		return a, nil
+// check opens the first blocks of the client's part.
+func (b *blockBody) check(first *response) (fit, error) {
+	r := b.r
+	if !first.own && !b.files.isCurrent(first.Head) {
+		return b.retire(), nil
 	}
-	a, err := b.p.obtain(b.r, block)
-	if err != nil {
-		return nil, err
+	p := r.partOf(first.Head, first.Total)
+	if r.method == http.MethodHead || covers(first.Head, p) {
+		return fits, nil
 	}
-	size := a.Size
-	if a.IsBlock() {
-		size = a.Total
+	if first.own {
+		b.files.noteResistsBlocks(r)
+		return cannotTell, nil
 	}
-	if a.Status != http.StatusOK || size != b.version.Total || httpcache.Validator(a.Header) != httpcache.Validator(b.version.Header) {
-		a.body.Close()
-		if a.Status >= http.StatusBadRequest && a.Status != http.StatusRequestedRangeNotSatisfiable && a.Status != http.StatusNotFound {
-			return nil, &refusal{http.StatusBadGateway, "the origin answers " + http.StatusText(a.Status) + " for a part of the file"}
+	if httpcache.Validator(first.Header) == "" {
+		return cannotTell, nil
+	}
+	blockSize, count := int64(r.Cache.BlockSize), int64(blocksChecked)
+	if p.status == http.StatusOK || r.byteRange.Last == httpcache.Open { // such a client often reads only the start
+		count = 1
+	}
+	from := r.blockAt(p.offset)
+	for block := from; block < min(p.offset+p.length, from+count*blockSize); block += blockSize {
+		res, state, err := b.take(block)
+		if res == nil {
+			return state, err
 		}
-		return nil, b.retire()
+		b.opened[block] = res
 	}
-	if b.trail.forwarded == "" && a.trail.forwarded != "" {
-		*b.trail = a.trail
-		b.trail.forwarded = "partial"
-	}
-	b.trail.fetched = b.trail.fetched || a.trail.fetched
-	return a, nil
+	return fits, nil
 }
 
-func (b *blockBody) send(ctx context.Context, w sink, offset, length int64) error {
+// retire drops the file's blocks on every node.
+func (b *blockBody) retire() fit {
+	b.files.forget(b.version)
+	b.invalidator.everywhere(b.r)
+	return otherVersion
+}
+
+// take returns a response only if the block fits.
+func (b *blockBody) take(block int64) (*response, fit, error) {
+	if res := b.opened[block]; res != nil {
+		delete(b.opened, block)
+		return res, fits, nil
+	}
+	got, err := b.filler.get(b.r.withBlock(block))
+	if err != nil {
+		return nil, cannotTell, err
+	}
+	res := got.response
+	if got.kind == gotResponse && b.holds(res, block) {
+		if b.trail.forwarded == "" && res.trail.forwarded != "" {
+			*b.trail = res.trail
+			b.trail.forwarded = "partial"
+		}
+		b.trail.fetched = b.trail.fetched || res.trail.fetched
+		return res, fits, nil
+	}
+	changed := b.r.speaksForAll()
+	if res != nil {
+		res.body.Close()
+		failed := isRejection(res.Status) && res.Status != http.StatusRequestedRangeNotSatisfiable
+		changed = !failed && (changed || !res.own)
+	}
+	if changed {
+		return nil, b.retire(), nil
+	}
+	return nil, cannotTell, nil
+}
+
+// holds reports a response that has a block's bytes, in this body's version.
+func (b *blockBody) holds(res *response, block int64) bool {
+	return res.Status == http.StatusOK && res.size() == b.version.Total && res.Offset <= block && block < res.Offset+res.Size &&
+		httpcache.Validator(res.Header) == httpcache.Validator(b.version.Header) &&
+		res.Header.Get("Content-Encoding") == b.version.Header.Get("Content-Encoding")
+}
+
+func (b *blockBody) Send(ctx context.Context, w body.Sink, offset, length int64) error {
 	for end := offset + length; offset < end; {
-		a, err := b.take(b.r.blockAt(offset))
+		res, _, err := b.take(b.r.blockAt(offset))
+		if res == nil {
+			return errors.Join(errBlocksDiffer, err)
+		}
+		n := min(end, res.Offset+res.Size) - offset
+		err = res.body.Send(ctx, w, offset-res.Offset, n)
+		res.body.Close()
 		if err != nil {
 			return err
 		}
-		n := min(end, a.Offset+a.Size) - offset
-		err = a.body.send(ctx, w, offset-a.Offset, n)
-		a.body.Close()
-		if offset += n; err != nil {
-			return err
-		}
+		offset += n
 	}
 	return nil
 }
 
 func (b *blockBody) Close() error {
-	for _, a := range b.opened {
-		a.body.Close()
+	for _, res := range b.opened {
+		res.body.Close()
 	}
+	clear(b.opened)
 	return nil
 }

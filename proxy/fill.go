@@ -3,295 +3,187 @@ package proxy
 import (
 	"context"
 	"errors"
-	"io"
-	"net/http"
-	"slices"
-	"sync"
-	"sync/atomic"
 	"time"
 
 	"ravencache/internal/httpcache"
-	"ravencache/proxy/internal/spool"
+	"ravencache/proxy/internal/fill"
+	"ravencache/proxy/internal/peerproto"
 	"ravencache/segcache"
 )
 
-// source is where a fill gets its bytes. Fills from different sources are never
-// shared: one that waits for a peer cannot end up waiting for itself.
-type source uint8
+// stalePatience is how long a slow origin is waited for under staleIfSlow. The
+// fetch goes on.
+const stalePatience = 2 * time.Second
 
-const (
-	fromOrigin source = iota
-	fromEncoder
-	fromHome
-	fromHolder
-	fromPeerEncoder
-)
+var errImpatience = errors.New("the origin is slow")
 
-type fillKey struct {
-	source  source
-	key     string
-	variant string
-	noBody  bool // a peer answers work ahead without the bytes
+// filler gets what a request wants: from the store, or by the steps of a plan.
+type filler struct {
+	*node
+	cache *cache
+	fills *collapser
+	files *largeFiles
+
+	origin  *fetcher
+	peers   *peerClient
+	encoder *encoder
 }
 
-// fill is one fetch or encode that any number of requests follow. It outlives
-// the request that began it.
-type fill struct {
-	key    fillKey
-	leader *request
-	began  time.Time
-	// wanted ends when every request has left.
-	wanted  context.Context
-	abandon context.CancelFunc
-
-	ready chan struct{} // closed once the fields below are set
-	err   error
-	head  *segcache.Head
-	trail trail
-	// One of these has the body.
-	spool  *spool.Spool
-	bytes  []byte
-	object *segcache.Object
-	own    bool // only the leader may have it
-	secret bool // and it must not go to a peer
-
-	// rest is a body, or the end of one, that is not spooled: one reader takes it.
-	rest atomic.Pointer[streamBody]
-
-	users    int // guarded by fills.mu; the producer is one
-	produced bool
+// get is the lookup and obtain, for a request that no client sent as it stands.
+func (f *filler) get(r *request) (outcome, error) {
+	stored := f.cache.lookup(r, time.Now())
+	f.cache.observe(r, stored)
+	return f.obtain(r, stored)
 }
 
-type fills struct {
-	mu      sync.Mutex
-	running map[fillKey]*fill
-	count   atomic.Int64 // the unshared ones too
+// obtain goes on from a lookup.
+func (f *filler) obtain(r *request, stored found) (outcome, error) {
+	if stored.Object != nil && stored.IsBlock() {
+		r = r.withBlock(stored.Offset)
+	}
+	if stored.fresh || stored.Object != nil && stored.ServesWhileRevalidating(stored.at, &r.asked) {
+		hit, err := f.cache.open(stored)
+		if err == nil {
+			if !stored.fresh {
+				f.markStale(hit)
+				f.revalidate(r, stored)
+			}
+			return responded(hit), nil
+		}
+		stored = found{at: stored.at}
+	}
+	if r.asker != nil {
+		r.asker.keepAlive()
+	}
+	return f.carryOut(r, stored, makePlan(f.survey(r, stored)))
 }
 
-// maxFills bounds the work that clients can leave behind by hanging up.
-const maxFills = 16384
+// carryOut takes a plan's steps, and falls back on the stale copy if they fail.
+func (f *filler) carryOut(r *request, stored found, p plan) (outcome, error) {
+	waiting := r
+	if p.stale == staleIfSlow {
+		ctx, cancel := context.WithTimeoutCause(r.ctx, stalePatience, errImpatience)
+		defer cancel()
+		waiting = r.withContext(ctx)
+	}
+	got, err := f.takeSteps(waiting, stored, p.steps)
+	failed := err != nil || got.kind == gotResponse && httpcache.IsServerError(got.response.Status)
+	if failed && p.stale != noStale && r.ctx.Err() == nil {
+		return f.serveStale(r, stored, got.response)
+	}
+	if got.kind == mustRelay && p.steps[0].action != relayRequest {
+		f.files.noteResistsBlocks(r)
+	}
+	if got.kind == gotResponse && !got.response.trail.route.IsLocal() {
+		got.response.trail.forwarded = reasonToForward(stored)
+	}
+	return got, err
+}
 
-var (
-	// errAgain tells a request to start over: what it waited for does not suit
-	// it, or has been stored meanwhile.
-	errAgain    = errors.New("the object changed while it was being fetched")
-	errOverflow = errors.New("the body outgrew cache.max_object_size")
-	errClosing  = &refusal{http.StatusServiceUnavailable, "the node is shutting down"}
-	errBusy     = &refusal{http.StatusServiceUnavailable, "too many fetches are under way"}
-)
-
-// producer runs a fill. It calls publish once the head is known; an error
-// before that goes to the followers instead.
-type producer func(f *fill) error
-
-// share follows the fill for r, starting it if none runs. With a nil producer
-// it only joins, and gives errAgain if there is nothing to join.
-func (p *Proxy) share(r *request, from source, block int64, produce producer) (*answer, error) {
-	key := r.fillKey(from, block)
-	// The first answer shows what the object varies on, so the second try joins
-	// the right variant. The third goes alone.
-	for try := 0; ; try++ {
-		f, leads := p.enter(r, key, produce, try < 2)
-		if f == nil {
-			return nil, errAgain
-		}
-		a, err := p.follow(r, f, leads)
-		if a == nil || f.spool == nil { // else the body holds the fill
-			p.leave(f)
-		}
-		if a != nil || err != nil {
-			return a, err
-		}
-		if key.variant = "exactly\n" + r.variant(varyIn(f.head.Variant), block); f.own {
-			try++
+// takeSteps stops at the first step that comes to something. A peer or an encoder
+// that fails comes to nothing; an error is final.
+func (f *filler) takeSteps(r *request, stored found, steps []step) (outcome, error) {
+	for len(steps) > 0 {
+		next := steps[0]
+		steps = steps[1:]
+		got, err := f.take(r, stored, next)
+		switch {
+		case err != nil:
+			return outcome{}, err
+		case got.kind == encodeAtAsker && r.asker == nil:
+			if !next.noEncode {
+				steps = append(afterEncodeOrder(got.order, next.node), steps...)
+			}
+		case got.kind != gotNothing:
+			return got, nil
+		case r.ctx.Err() != nil:
+			return outcome{}, context.Cause(r.ctx)
 		}
 	}
+	return outcome{}, nil
 }
 
-func (r *request) fillKey(from source, block int64) fillKey {
-	var vary []string
-	if slices.ContainsFunc(r.site.Traits.Load().Varies, func(v []string) bool { return slices.Contains(v, "Origin") }) {
-		vary = []string{"Origin"}
+// take runs one step. Each that moves a body does so as a fill, which other requests
+// for the same object join (collapse.go).
+func (f *filler) take(r *request, stored found, s step) (outcome, error) {
+	if s.noEncode {
+		r = r.withoutEncoding()
 	}
-	return fillKey{from, r.key, r.variant(vary, block), from >= fromHome && r.purpose == forMaking}
+	switch s.action {
+	case refuseMiss:
+		return outcome{}, errNotCached
+	case relayRequest:
+		return outcome{kind: mustRelay}, nil
+	case fetchHead:
+		return f.origin.head(r)
+	case joinEncoder:
+		return f.encoder.join(r, stored), nil
+	case askHolder:
+		return f.peers.ask(r, s.node, peerproto.Request{Mode: peerproto.CopyOnly})
+	case askHome:
+		return f.peers.ask(r, s.node, f.encoder.offer(r))
+	case askEncoder:
+		return f.peers.ask(r, s.node, peerproto.Request{Mode: peerproto.Encode, SourceRung: s.rung})
+	case fetchTopRung:
+		f.encoder.fetchSource(r, s.rung)
+	case encodeHere:
+		return f.encoder.encode(r, stored, encodeOrder{rung: s.rung, holder: s.node}), nil
+	case orderEncode:
+		for variant := range r.variants(wholeObject) { // the catalog will show it only later
+			f.cluster.Expect(segcache.ID(r.key, variant), r.asker.name)
+		}
+		return outcome{kind: encodeAtAsker, order: encodeOrder{rung: s.rung, holder: s.node}}, nil
+	case countRefusal:
+		f.encoder.countRefusal(r, s.rung)
+	case fetchFromOrigin:
+		return f.origin.fetch(r, stored)
+	}
+	return outcome{}, nil
 }
 
-func (p *Proxy) enter(r *request, key fillKey, produce producer, shared bool) (f *fill, leads bool) {
-	shared = shared && !r.asked.NoStore
-	p.fills.mu.Lock()
-	f = p.fills.running[key]
-	// A fill from before a purge, or of a former broadcast, runs out by itself.
-	if f != nil && shared && !f.began.Before(r.notBefore) && !p.store.BannedSince(r.key, f.began) &&
-		(f.wanted.Err() == nil || key.source == fromOrigin) {
-		f.users++
-		p.fills.mu.Unlock()
-		return f, false
+// reasonToForward is the fwd parameter of RFC 9211.
+func reasonToForward(stored found) string {
+	switch {
+	case stored.Object == nil:
+		return "uri-miss"
+	case stored.Age(stored.at) < stored.Lifetime:
+		return "request"
 	}
-	if produce == nil {
-		p.fills.mu.Unlock()
-		return nil, false
-	}
-	f = &fill{key: key, leader: r, began: time.Now(), ready: make(chan struct{}), users: 2}
-	f.wanted, f.abandon = context.WithCancel(p.ctx)
-	if shared {
-		p.fills.running[key] = f
-	}
-	p.fills.mu.Unlock()
-	if p.fills.count.Add(1) > maxFills {
-		p.run(f, func(*fill) error { return errBusy })
-	} else if !p.spawn(func() { p.run(f, produce) }) {
-		p.run(f, func(*fill) error { return errClosing })
-	}
-	return f, true
+	return "stale"
 }
 
-func (p *Proxy) run(f *fill, produce producer) {
-	err := produce(f)
-	p.fills.count.Add(-1)
-	p.unlist(f)
-	if f.head == nil {
-		f.err = err
-		close(f.ready)
+// serveStale stands in for the origin's error response, or with nil for its silence.
+func (f *filler) serveStale(r *request, stored found, failure *response) (outcome, error) {
+	if failure != nil {
+		failure.body.Close()
 	}
-	p.fills.mu.Lock()
-	f.produced = true
-	p.fills.mu.Unlock()
-	p.leave(f)
+	if !f.cache.store.Banned(stored.Head) { // a purge may have come during the wait
+		if stale, err := f.cache.open(stored); err == nil {
+			f.markStale(stale)
+			stale.trail.forwarded = "stale"
+			if failure != nil {
+				stale.trail.originStatus = failure.Status
+			}
+			return responded(stale), nil
+		}
+	}
+	return f.obtain(r, found{at: stored.at})
 }
 
-// unlist stops further requests from joining.
-func (p *Proxy) unlist(f *fill) {
-	p.fills.mu.Lock()
-	defer p.fills.mu.Unlock()
-	if p.fills.running[f.key] == f {
-		delete(p.fills.running, f.key)
-	}
+func (f *filler) markStale(res *response) {
+	res.trail.stale = true
+	f.counters.Stale.Add(1)
 }
 
-func (p *Proxy) leave(f *fill) {
-	p.fills.mu.Lock()
-	f.users--
-	users := f.users
-	if users == 0 || users == 1 && !f.produced {
-		f.abandon()
-	}
-	p.fills.mu.Unlock()
-	if users > 0 {
+// revalidate replaces a stale copy that is being served meanwhile (RFC 5861 section 3).
+func (f *filler) revalidate(r *request, stored found) {
+	later := r.onOwnBehalf(peerproto.ForSupport).withContext(f.tasks.Context())
+	if f.fills.isRunning(later, fill.Origin) {
 		return
 	}
-	if f.spool != nil {
-		f.spool.Release()
-	}
-	if rest := f.rest.Swap(nil); rest != nil {
-		rest.Close()
-	}
-}
-
-func (f *fill) publish(head *segcache.Head, t trail) {
-	f.head, f.trail = head, t
-	close(f.ready)
-}
-
-// follow waits for the head. It returns nil twice if the response is not for r.
-func (p *Proxy) follow(r *request, f *fill, leads bool) (*answer, error) {
-	late := false
-	select {
-	case <-f.ready:
-		late = true
-	default:
-	}
-	if err := p.await(r, f); err != nil {
-		return nil, err
-	}
-	if f.err != nil {
-		return nil, f.err
-	}
-	if !leads && !r.mayShare(f, late) {
-		return nil, nil
-	}
-	a := &answer{Head: f.head, trail: f.trail, own: f.own, private: f.secret}
-	switch {
-	case f.object != nil:
-		stored, err := p.open(found{Object: f.object})
-		if err != nil {
-			return nil, errAgain
+	f.inBackground(func() {
+		if got, _ := f.takeSteps(later, stored, makePlan(f.survey(later, stored)).steps); got.kind == gotResponse {
+			got.response.body.Close()
 		}
-		a.body, a.object = stored.body, f.object
-	case f.spool != nil:
-		a.body = fillBody{p, f}
-	case f.bytes != nil:
-		a.body = memoryBody(f.bytes)
-	default:
-		a.body = f.rest.Swap(nil)
-	}
-	if !leads {
-		a.trail.collapsed, a.trail.fetched = true, false
-		p.counters.Collapsed.Add(1)
-	}
-	return a, nil
-}
-
-func (p *Proxy) await(r *request, f *fill) error {
-	p.counters.Waiting.Add(1)
-	defer p.counters.Waiting.Add(-1)
-	select {
-	case <-f.ready:
-		return nil
-	case <-r.ctx.Done():
-		return context.Cause(r.ctx)
-	}
-}
-
-// mayShare reports whether another request's response answers r too. One that
-// is stale from birth is shared only among anonymous requests that waited for it.
-func (r *request) mayShare(f *fill, late bool) bool {
-	head := f.head
-	if f.own || !r.suits(head) || head.Variant != r.variant(varyIn(head.Variant), blockOf(head)) {
-		return false
-	}
-	if head.Satisfies(time.Now(), &httpcache.Directives{}) {
-		return true
-	}
-	anonymous := !r.credentialed() && !f.leader.credentialed()
-	return anonymous && (!late || r.identified)
-}
-
-// fillBody reads a spool, and holds the fill until it is closed.
-type fillBody struct {
-	p *Proxy
-	f *fill
-}
-
-func (b fillBody) Close() error {
-	b.p.leave(b.f)
-	return nil
-}
-
-func (b fillBody) send(ctx context.Context, w sink, offset, length int64) error {
-	end := offset + length
-	for length == httpcache.Open || offset < end {
-		visible, err := b.f.spool.Await(ctx, offset, w.Flush)
-		switch {
-		case errors.Is(err, io.EOF) && length == httpcache.Open:
-			return nil
-		case errors.Is(err, errOverflow):
-			if rest := b.f.rest.Swap(nil); rest != nil {
-				defer rest.Close()
-				if length != httpcache.Open {
-					length = end - offset
-				}
-				return rest.send(ctx, w, offset-visible, length)
-			}
-			return err
-		case err != nil:
-			return err
-		case length != httpcache.Open:
-			visible = min(visible, end)
-		}
-		if _, err := b.f.spool.CopyTo(w, offset, visible); err != nil {
-			return err
-		}
-		offset = visible
-	}
-	return nil
+	})
 }

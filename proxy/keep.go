@@ -6,131 +6,91 @@ import (
 	"io"
 	"time"
 
-	"go.uber.org/zap"
-
 	"ravencache/internal/httpcache"
-	"ravencache/internal/logging"
+	"ravencache/proxy/internal/fill"
+	"ravencache/proxy/internal/memo"
+	"ravencache/proxy/internal/peerproto"
 	"ravencache/raven"
 	"ravencache/segcache"
 )
 
-// commitWait is how long the end of a response waits for the store. A client
-// that has the last byte can then count on a hit, and a slow disk costs little.
-const commitWait = 50 * time.Millisecond
-
-// keeper stores a complete body.
-type keeper func(head *segcache.Head, body io.WriterTo)
-
-// stream publishes a response and spools its body for the followers. Only a
-// body that ended properly is given to keep.
-func (p *Proxy) stream(f *fill, head *segcache.Head, t trail, body io.ReadCloser, keep keeper) {
-	limit := int64(f.leader.Cache.MaxObjectSize)
-	if head.Size > limit || p.spools.Exhausted() {
-		p.handOver(f, head, t, body)
-		return
-	}
-	s := p.spools.New()
-	f.spool = s
-	f.publish(head, t)
-	var err error
-	for err == nil && s.Written() <= limit {
-		if s.Written() != head.Size {
-			s.Publish()
-		}
-		err = s.ReadOnce(body)
-	}
-	if err == nil {
-		p.unlist(f)
-		f.rest.Store(&streamBody{body})
-		s.Finish(errOverflow)
-		return
-	}
-	body.Close()
-	if errors.Is(err, io.EOF) && head.Size != httpcache.Open && s.Written() != head.Size {
-		err = io.ErrUnexpectedEOF
-	}
-	if errors.Is(err, io.EOF) {
-		if head.Size == httpcache.Open {
-			s.Publish()
-		}
-		whole := *head
-		whole.Size = s.Written()
-		impatient := time.AfterFunc(commitWait, func() { s.Finish(io.EOF) })
-		keep(&whole, s)
-		impatient.Stop()
-	} else if p.ctx.Err() == nil && p.quiet.Allow("cut "+t.route.String()) {
-		p.log.Warn("a body was cut short; its readers are aborted and nothing is stored",
-			zap.String("url", logging.Redact(f.leader.target)), zap.Stringer("from", t.route), zap.Error(err))
-	}
-	p.unlist(f)
-	s.Finish(err)
-}
-
-// handOver gives a response to the fill's leader alone, unbuffered.
-func (p *Proxy) handOver(f *fill, head *segcache.Head, t trail, body io.ReadCloser) {
-	p.unlist(f)
-	f.own = true
-	f.rest.Store(&streamBody{body})
-	f.publish(head, t)
-}
-
-// deliver stores and publishes a body that is already whole.
-func (p *Proxy) deliver(f *fill, head *segcache.Head, t trail, body []byte, keep keeper) {
-	f.bytes = body
-	if f.own {
-		p.unlist(f)
-		f.publish(head, t)
-		return
-	}
-	impatient := time.AfterFunc(commitWait, func() { f.publish(head, t) })
-	keep(head, wholeBytes(body))
-	if impatient.Stop() {
-		p.unlist(f)
-		f.publish(head, t)
-	}
-	<-f.ready
-}
-
-// wholeBytes can be written more than once, unlike a bytes.Reader.
-type wholeBytes []byte
-
-func (b wholeBytes) WriteTo(w io.Writer) (int64, error) {
-	n, err := w.Write(b)
-	return int64(n), err
-}
-
 func worthKeeping(head *segcache.Head) bool {
-	validatable := head.Header["Etag"] != nil || head.Header["Last-Modified"] != nil
-	return !head.Incomplete && (validatable || head.Lifetime+head.WhileRevalidate+head.IfError > 0)
+	usable := head.Lifetime > 0 || !head.NeverStale && head.WhileRevalidate+head.IfError > 0
+	return !head.Incomplete && (usable || httpcache.CanValidate(head.Header))
 }
 
-// keeperAtHome offers what this node fetched or made to its disk. What the disk
-// does not take stays in RAM if it is about to be wanted.
-func (p *Proxy) keeperAtHome(r *request) keeper {
-	return func(head *segcache.Head, body io.WriterTo) {
+func withSize(head *segcache.Head, size int64) *segcache.Head {
+	whole := *head
+	whole.Size = size
+	return &whole
+}
+
+func keepUnlessOwn(res *response, keep fill.Keep) fill.Keep {
+	if res.own {
+		return func(int64, io.WriterTo) {}
+	}
+	return keep
+}
+
+// keepFetched offers what this node fetched or made to its disk. What the disk does
+// not take stays in RAM if it is about to be wanted.
+func (c *cache) keepFetched(r *request, head *segcache.Head) fill.Keep {
+	return func(size int64, body io.WriterTo) {
+		head, subject := withSize(head, size), memo.Subject{Key: r.key}
 		if !worthKeeping(head) {
-			p.declined.set(r.key, "the origin gave it no lifetime and no validator, or no length")
+			c.declined.Set(subject, "the origin gave it no lifetime and no validator, or no length")
 			return
 		}
 		if r.ladder != nil && head.Variant != "" {
-			p.variants.Add(head.Variant, struct{}{})
+			c.segmentVariants.Add(head.Variant, struct{}{})
 		}
 		if r.weight > 0 && r.ladder != nil {
-			p.policy.Boost(time.Now(), r.ladder, r.weight)
+			c.policy.Boost(time.Now(), r.ladder, r.weight)
 		}
 		err := segcache.ErrRefused
 		if !head.Live && !r.belowTheTop() {
-			err = p.store.Put(head, body, r.item(head), r.place(blockOf(head)))
+			err = c.store.Put(head, body, r.item(head), r.place(blockOf(head)))
 		}
 		if err != nil {
-			p.declined.set(r.key, err.Error())
+			c.declined.Set(subject, err.Error())
 		} else {
-			p.declined.remove(r.key)
+			c.declined.Remove(subject)
 		}
-		soon := head.Manifest || r.purpose != forViewer && r.purpose != forWarming || r.identified && r.segment.Ladder.Live
-		if errors.Is(err, segcache.ErrNoDisk) || errors.Is(err, segcache.ErrRefused) && soon {
-			p.hold(head, body)
+		wantedSoon := head.Manifest || r.isLive() || r.purpose != peerproto.ForViewer && r.purpose != peerproto.ForWarming
+		if errors.Is(err, segcache.ErrNoDisk) || errors.Is(err, segcache.ErrRefused) && wantedSoon {
+			c.hold(head, body)
 		}
+	}
+}
+
+// keepCopy keeps a second copy of what a peer sent: a replica on disk if the policy
+// wants one, and in RAM what every viewer of the moment needs.
+func (c *cache) keepCopy(r *request, head *segcache.Head) fill.Keep {
+	return func(size int64, body io.WriterTo) {
+		head := withSize(head, size)
+		if !worthKeeping(head) || r.Cluster.ReplicaShare == 0 && !head.Manifest || r.asker != nil {
+			return
+		}
+		if !r.isLive() && !head.Live && !r.belowTheTop() && c.policy.WantsReplica(time.Now(), r.demand(head.ID())) {
+			item := r.item(head)
+			item.Replica = true
+			if c.store.Put(head, body, item, r.place(blockOf(head))) == nil {
+				return
+			}
+		}
+		if r.isLive() || head.Manifest || r.identified && r.segment.Init {
+			c.hold(head, body)
+		}
+	}
+}
+
+func (c *cache) hold(head *segcache.Head, body io.WriterTo) {
+	if !c.store.CanHold(head.Size) {
+		return
+	}
+	whole := bytes.NewBuffer(make([]byte, 0, head.Size))
+	if _, err := body.WriteTo(whole); err == nil {
+		c.store.Hold(head, whole.Bytes())
 	}
 }
 
@@ -140,33 +100,11 @@ func (r *request) belowTheTop() bool {
 		!r.segment.Init && r.segment.Rung < len(r.ladder.Rungs)-1
 }
 
-// keeperOfCopies keeps a second copy of what a peer sent: a replica on disk if
-// the policy wants one, and in RAM what every viewer of the moment needs.
-func (p *Proxy) keeperOfCopies(r *request) keeper {
-	return func(head *segcache.Head, body io.WriterTo) {
-		if !worthKeeping(head) || r.Cluster.ReplicaShare == 0 && !head.Manifest || r.asker != nil {
-			return
-		}
-		live := r.identified && r.segment.Ladder.Live
-		if !live && !head.Live && !r.belowTheTop() && p.policy.WantsReplica(time.Now(), r.demand(head.ID())) {
-			item := r.item(head)
-			item.Replica = true
-			if p.store.Put(head, body, item, r.place(blockOf(head))) == nil {
-				return
-			}
-		}
-		if live || head.Manifest || r.identified && r.segment.Init {
-			p.hold(head, body)
-		}
+// item describes a response to the policy.
+func (r *request) item(head *segcache.Head) raven.Item {
+	if r.ladder == nil || head.IsBlock() {
+		return raven.Item{}
 	}
-}
-
-func (p *Proxy) hold(head *segcache.Head, body io.WriterTo) {
-	if !p.store.CanHold(head.Size) {
-		return
-	}
-	whole := bytes.NewBuffer(make([]byte, 0, head.Size))
-	if _, err := body.WriteTo(whole); err == nil {
-		p.store.Hold(head, whole.Bytes())
-	}
+	d := r.demand(0)
+	return raven.Item{Ladder: r.ladder.ID, Segment: d.Segment, Rung: uint8(d.Rung), Made: head.SourceKey != ""}
 }

@@ -1,149 +1,193 @@
 package proxy
 
 import (
-	"crypto/sha256"
-	"encoding/hex"
+	"iter"
 	"net/http"
 	"slices"
 	"strconv"
-	"strings"
 	"time"
 
-	"go.uber.org/zap"
+	lru "github.com/hashicorp/golang-lru/v2"
 
 	"ravencache/internal/httpcache"
 	"ravencache/internal/site"
-	"ravencache/internal/wire"
+	"ravencache/internal/stats"
+	"ravencache/proxy/internal/body"
+	"ravencache/proxy/internal/cors"
+	"ravencache/proxy/internal/forward"
+	"ravencache/proxy/internal/memo"
+	"ravencache/proxy/internal/peerproto"
+	"ravencache/raven"
+	"ravencache/rni"
 	"ravencache/segcache"
 )
 
-// varyOf lists the request fields that a response depends on. Accept-Encoding
-// is the node's own choice, so it never does. An allowed origin other than "*"
-// may be an echo, even where Vary does not say so.
-func varyOf(r *request, response http.Header) []string {
-	var names []string
-	for name := range httpcache.Members(response["Vary"]) {
-		if name = http.CanonicalHeaderKey(name); name != "Accept-Encoding" {
-			names = append(names, name)
-		}
-	}
-	allowed := response.Get(allowOrigin)
-	withheld := allowed == "" && len(r.field("Origin")) > 0 && r.site.Traits.Load().CORS == site.CORSPresent
-	if withheld || allowed != "" && allowed != "*" {
-		names = append(names, "Origin")
-	}
-	slices.Sort(names)
-	return slices.Compact(names)
+// votesPerAddress bounds the say that viewers behind one address have in the
+// throughput estimate, however many session ids they invent.
+const votesPerAddress = 8
+
+// cache is the store and its policy, as requests use them. This file reads; keep.go writes.
+type cache struct {
+	store     *segcache.Store
+	policy    *raven.Cache
+	estimator *rni.Estimator
+
+	declined        *memo.Table[string]          // why keys were not stored
+	segmentVariants *lru.Cache[string, struct{}] // the latest that segments were stored under
 }
 
-// variant is the secondary key of RFC 9111 section 4.1, and the block.
-func (r *request) variant(vary []string, block int64) string {
-	if len(vary) == 0 && block == wholeObject {
-		return ""
-	}
-	var v strings.Builder
-	for _, name := range vary {
-		v.WriteString(name)
-		if values := r.field(name); len(values) > 0 {
-			value := strings.Join(values, ", ")
-			if name == "Cookie" || name == "Authorization" { // not to lie on disk
-				sum := sha256.Sum256([]byte(value))
-				value = hex.EncodeToString(sum[:])
-			}
-			v.WriteByte(':')
-			v.WriteString(value)
-		}
-		v.WriteByte('\n')
-	}
-	if block != wholeObject {
-		v.WriteString(strconv.FormatInt(block, 10) + "+" + strconv.FormatInt(int64(r.Cache.BlockSize), 10))
-	}
-	return v.String()
+func newCache(o Options) *cache {
+	c := &cache{store: o.Store, policy: o.Policy, estimator: o.Estimator, declined: memo.New[string](time.Hour, o.Store.BannedSince)}
+	c.segmentVariants, _ = lru.New[string, struct{}](8)
+	return c
 }
 
-// varyIn recovers the names from a variant.
-func varyIn(variant string) (names []string) {
-	for line := range strings.Lines(variant) {
-		if field, isField := strings.CutSuffix(line, "\n"); isField {
-			name, _, _ := strings.Cut(field, ":")
-			names = append(names, name)
-		}
-	}
-	return names
-}
-
-// ids lists every number under which an answer to r may be stored.
-func (r *request) ids(block int64) []uint64 {
-	ids := []uint64{segcache.ID(r.key, r.variant(nil, block))}
-	for _, vary := range r.site.Traits.Load().Varies {
-		ids = append(ids, segcache.ID(r.key, r.variant(vary, block)))
-	}
-	return ids
-}
-
-func blockOf(head *segcache.Head) int64 {
-	if head.IsBlock() {
-		return head.Offset
-	}
-	return wholeObject
-}
-
-// suits reports whether a response that is keyed for r may be given to it. One
-// that was fetched without Origin says nothing of what a browser may read.
-func (r *request) suits(head *segcache.Head) bool {
-	return head.SawOrigin || len(r.field("Origin")) == 0 || len(head.Header[allowOrigin]) > 0 ||
-		r.site.Traits.Load().CORS == site.CORSAbsent
-}
-
-// found is the outcome of a lookup; Object is nil on a miss.
+// found is the result of a lookup. Object is nil if there was nothing.
 type found struct {
 	*segcache.Object
 	fresh, fromDisk bool
+	at              time.Time
 }
 
-// lookup finds the whole object or else the block. Without a fresh one it
-// returns a stale one.
-func (p *Proxy) lookup(r *request, block int64, now time.Time) (best found) {
-	varies := r.site.Traits.Load().Varies
-	for _, part := range [...]int64{wholeObject, max(block, 0)} {
-		for i := -1; i < len(varies); i++ {
-			var vary []string
-			if i >= 0 {
-				vary = varies[i]
-			}
-			o, fromDisk := p.store.Get(r.key, r.variant(vary, part))
+// lookup finds the whole object or else r's block. Without a fresh copy it returns
+// the newest stale one.
+func (c *cache) lookup(r *request, now time.Time) found {
+	best := found{at: now}
+	if r.refused != nil || !r.isRead() {
+		return best
+	}
+	for _, block := range [...]int64{wholeObject, max(r.block, 0)} {
+		for variant := range r.variants(block) {
+			o, fromDisk := c.store.Get(r.key, variant)
 			switch {
 			case o == nil || !r.suits(o.Head):
 			case o.Fetched.Before(r.notBefore):
-				p.store.Drop(o)
+				c.store.Drop(o)
 			case o.Satisfies(now, &r.asked):
-				return found{o, true, fromDisk}
+				return found{Object: o, fresh: true, fromDisk: fromDisk, at: now}
 			case best.Object == nil || o.Born.After(best.Born):
-				best = found{o, false, fromDisk}
+				best.Object, best.fromDisk = o, fromDisk
 			}
 		}
 	}
 	return best
 }
 
-func traitsNote(s *site.Site) string { return "traits-" + s.Name }
+// variants yields each secondary key under which a response to r may be stored:
+// that of no Vary, then those of the site's known ones.
+func (r *request) variants(block int64) iter.Seq[string] {
+	return func(yield func(string) bool) {
+		suffix := r.blockSuffix(block)
+		if !yield(suffix) {
+			return
+		}
+		for _, names := range r.site.Traits.Load().Varies {
+			normal := r.fields.Variant(names)
+			if !yield(normal + suffix) {
+				return
+			}
+			if literal := r.fields.LiteralVariant(names); literal != normal && !yield(literal+suffix) {
+				return
+			}
+		}
+	}
+}
 
-func (p *Proxy) learnTraits(s *site.Site, more site.Known) {
-	if !s.Traits.Learn(more) {
+func (r *request) blockSuffix(block int64) string {
+	if block == wholeObject {
+		return ""
+	}
+	return strconv.FormatInt(block, 10) + "+" + strconv.FormatInt(int64(r.Cache.BlockSize), 10)
+}
+
+// suits reports whether a response that is keyed for r may be given to it.
+func (r *request) suits(head *segcache.Head) bool {
+	switch {
+	case head.Status != http.StatusOK:
+		if isRejection(head.Status) && !r.isAnonymous() {
+			return false
+		}
+		if r.fields.Has(forward.Proto) && !variesOn(head, forward.Proto) { // it may be a redirect to https
+			return false
+		}
+	case head.Header["Content-Range"] != nil: // a part, which the first release took for the whole
+		return false
+	case head.IsBlock() && r.block == wholeObject && httpcache.Validator(head.Header) == "": // no other block can follow it
+		return false
+	case head.SourceKey != "" && r.asked.NoTransform:
+		return false
+	}
+	return !r.fields.Has("Origin") || tellsPageRights(head, r.site.Traits.Load().CORS)
+}
+
+// tellsPageRights reports that a response shows what the origin would allow a page.
+// One without an allowed origin may have been fetched for no page, or for a refused one.
+func tellsPageRights(head *segcache.Head, known site.CORS) bool {
+	switch {
+	case known == site.CORSAbsent || head.Header[cors.AllowOrigin] != nil:
+		return true
+	case known == site.CORSUnknown:
+		return head.SawOrigin
+	}
+	return variesOn(head, "Origin")
+}
+
+func variesOn(head *segcache.Head, name string) bool {
+	return slices.Contains(forward.NamesIn(head.Variant), name)
+}
+
+// open makes a response of a stored object. It fails if the file is damaged or gone.
+func (c *cache) open(stored found) (*response, error) {
+	res := &response{Head: stored.Head, object: stored.Object, trail: trail{route: stats.Memory}}
+	if stored.fromDisk {
+		res.trail.route = stats.Disk
+	}
+	var err error
+	res.body, err = c.openBody(stored.Object)
+	return res, err
+}
+
+func (c *cache) openBody(o *segcache.Object) (body.Body, error) {
+	if o.Body != nil {
+		return body.Bytes(o.Body), nil
+	}
+	file, err := c.store.Open(o)
+	if err != nil {
+		return nil, err
+	}
+	return &body.File{Stored: file}, nil
+}
+
+// release lets the store reuse the buffer of a hit that was shared with nobody. A
+// manifest's may live on in a client's copy.
+func (c *cache) release(stored found) {
+	if !stored.Manifest {
+		c.store.Done(stored.Object)
+	}
+}
+
+// observe tells the policy of a viewer's request. The later ranges of one
+// segment are not further requests for it.
+func (c *cache) observe(r *request, stored found) {
+	if r.purpose != peerproto.ForViewer || r.method != http.MethodGet || r.ladder != nil && r.resumes() {
 		return
 	}
-	var w wire.Writer
-	s.Traits.Load().Encode(&w)
-	if err := p.store.Notes().Save(traitsNote(s), w); err != nil {
-		p.log.Debug("a site's traits were not saved", zap.Error(err))
+	c.policy.Observe(stored.at, r.demand(likelyID(r, stored)))
+	if r.hints.ThroughputKbps > 0 && r.asker == nil && r.ladder != nil && r.ladder.Video {
+		viewer := segcache.ID(r.fields.Client, "") + segcache.ID(r.hints.Session, "")%votesPerAddress
+		c.estimator.AddPlayer(stored.at, viewer, float64(r.hints.ThroughputKbps))
 	}
 }
 
-func (p *Proxy) restoreTraits(s *site.Site) {
-	if data, err := p.store.Notes().Load(traitsNote(s)); err == nil {
-		s.Traits.Learn(site.DecodeKnown(wire.NewReader(data)))
+// likelyID is the number of the stored object, or else the one that it would have
+// under the site's latest Vary.
+func likelyID(r *request, stored found) uint64 {
+	if stored.Object != nil {
+		return stored.ID()
 	}
+	var names []string
+	if varies := r.site.Traits.Load().Varies; len(varies) > 0 {
+		names = varies[0]
+	}
+	return segcache.ID(r.key, r.fields.Variant(names)+r.blockSuffix(r.block))
 }
-
-// fieldsIn is a variant without its block.
-func fieldsIn(variant string) string { return variant[:strings.LastIndexByte(variant, '\n')+1] }

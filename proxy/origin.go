@@ -1,207 +1,304 @@
 package proxy
 
 import (
+	"context"
 	"errors"
 	"io"
 	"net/http"
 	"slices"
-	"strconv"
 	"time"
 
 	"ravencache/internal/httpcache"
-	"ravencache/internal/site"
+	"ravencache/internal/manifest"
+	"ravencache/internal/origin"
 	"ravencache/internal/stats"
+	"ravencache/proxy/internal/body"
+	"ravencache/proxy/internal/fill"
+	"ravencache/proxy/internal/forward"
+	"ravencache/proxy/internal/memo"
 	"ravencache/segcache"
 )
 
-// errRelay means that the origin's ranges cannot be cached in blocks, so the
-// client's own request must go to it.
-var errRelay = errors.New("the origin's ranges cannot be cached")
+// maxQueries bounds the requests of one fill. Each reason to ask again takes away
+// something that the first one asked for, so there are only so many.
+const maxQueries = 5
 
-// reply is an origin's response, understood.
+var errUnsettled = errors.New("the origin gave no response that could be used")
+
+// fetcher asks the origin, and decides what becomes of the response.
+type fetcher struct {
+	*node
+	cache     *cache
+	fills     *collapser
+	files     *largeFiles
+	manifests *manifests
+	traits    *traitsKeeper
+
+	untransformable *memo.Table[struct{}] // manifests that the node may not gunzip
+}
+
+func newFetcher(n *node, c *cache, fills *collapser, files *largeFiles, m *manifests, traits *traitsKeeper) *fetcher {
+	return &fetcher{n, c, fills, files, m, traits, memo.New[struct{}](time.Hour, c.store.BannedSince)}
+}
+
+// query is what one request to the origin asks for.
+type query struct {
+	method    string
+	block     int64
+	validate  *segcache.Object // nil for an unconditional request
+	gzip      bool
+	disclosed []string // the viewer's forwarding fields that the origin varies on
+}
+
+// reply is an origin's response on its way to becoming a response of the node.
 type reply struct {
 	*segcache.Head
-	body io.ReadCloser
-
-	private   bool // meant for one viewer
-	shareable bool
-	explicit  bool // the origin stated a lifetime
-	anonymous bool // a default lifetime may be applied
-	received  time.Time
+	body     io.ReadCloser
+	sent     forward.Fields // as the origin saw them
+	received time.Time
+	terms    terms
 }
 
-// fetch asks the origin for the whole object or one block, validating stale if
-// it is not nil, and runs the fill to its end.
-func (p *Proxy) fetch(f *fill, block int64, stale *segcache.Object) error {
-	r := f.leader
-	header := p.shared(r)
-	if block != wholeObject {
-		header.Set("Range", rangeField(block, block+int64(r.Cache.BlockSize)-1))
-	} else if !r.identified && p.titles.Index.Manifest(r.key) != nil {
-		header.Set("Accept-Encoding", "gzip")
-	}
-	// A live manifest can change within the second that its validators resolve.
-	validating := stale != nil && !stale.Live && stale.SourceKey == "" && httpcache.AddValidation(header, stale.Header)
-	requested := time.Now()
-	resp, err := r.site.Fetch(p.ctx, site.Request{Method: http.MethodGet, Target: r.target, Header: header})
-	if err != nil {
-		return err
-	}
-	t := trail{route: stats.Origin, fetched: true}
-	if resp.StatusCode == http.StatusNotModified && validating {
-		resp.Body.Close()
-		if p.refresh(f, stale, resp.Header, requested) {
+func (got *reply) response() *response {
+	return &response{Head: got.Head, trail: trail{route: stats.Origin, fetched: true}, own: !got.terms.shared, private: got.terms.private}
+}
+
+// fetch gets r's object or block as a fill, validating the stale copy if there is one.
+func (o *fetcher) fetch(r *request, stored found) (outcome, error) {
+	return o.fills.share(r, fill.Origin, func(f *sharedFill) error {
+		latest := o.fills.recheck(r, stored)
+		if o.fills.announceStored(f, latest) {
 			return nil
 		}
-		p.store.Drop(stale)
-		return p.fetch(f, block, nil)
-	}
-	got, err := p.understand(r, resp, block, requested)
-	if err != nil {
-		resp.Body.Close()
-		return err
-	}
-	if stale != nil && (got.shareable && got.Variant != stale.Variant || got.Status == http.StatusNotFound || got.Status == http.StatusGone) {
-		p.store.Drop(stale)
-	}
-	f.own, f.secret = !got.shareable, got.private
-	if !r.identified && got.Offset == 0 && got.Status == http.StatusOK && sniffManifest(r, got) {
-		if got.IsBlock() && block != wholeObject {
+		q := o.firstQuery(r, latest.Object)
+		for range maxQueries {
+			got, err := o.send(o.tasks.Context(), r, q, f.PassInterim)
+			if err != nil {
+				return err
+			}
+			next, err := o.settle(f, r, q, got, latest.Object)
+			if next == nil {
+				return err
+			}
 			got.body.Close()
-			return p.fetch(f, wholeObject, nil)
+			q = *next
 		}
-		if taken, err := p.takeManifest(f, got, stale, t); taken {
-			return err
-		}
-	}
-	if !got.shareable {
-		p.handOver(f, got.Head, t, got.body)
-		return nil
-	}
-	p.stream(f, got.Head, t, got.body, p.keeperAtHome(r))
-	return nil
+		return errUnsettled
+	})
 }
 
-// refresh answers from the stored body after a 304, if it may still be shared.
-func (p *Proxy) refresh(f *fill, stale *segcache.Object, notModified http.Header, requested time.Time) bool {
-	r := f.leader
-	head := *stale.Head
-	head.Header = httpcache.Refreshed(stale.Header, notModified, time.Now())
-	got := &reply{Head: &head}
-	p.judge(r, got, requested)
-	if head.Manifest {
-		got.applyManifestDefaults(r)
+func (o *fetcher) firstQuery(r *request, stale *segcache.Object) query {
+	q := query{method: http.MethodGet, block: r.block}
+	q.gzip = r.knownManifest && q.block == wholeObject && !o.untransformable.Has(memo.Subject{Key: r.key})
+	if stale != nil {
+		q.disclosed = varyNames(stale.Header)
+		if isValidatable(stale.Head) {
+			q.validate = stale
+		}
 	}
-	if !got.shareable || head.Variant != stale.Variant {
-		return false
-	}
-	f.object = p.store.Refresh(stale, &head)
-	p.unlist(f)
-	f.publish(&head, trail{route: stats.Origin, fetched: true, originStatus: http.StatusNotModified})
-	return true
+	return q
 }
 
-// understand turns a response into a head. A block that is the whole file
-// becomes a whole object, and the start of a huge file becomes its first block.
-func (p *Proxy) understand(r *request, resp *http.Response, block int64, requested time.Time) (*reply, error) {
-	h, blockSize := resp.Header, int64(r.Cache.BlockSize)
-	got := &reply{body: resp.Body, Head: &segcache.Head{
-		Key: r.key, Status: resp.StatusCode, Header: h, Size: resp.ContentLength,
+// isValidatable is false for a live manifest, which can change within the second that
+// its validators resolve, and for an edge-made segment, which the origin does not know.
+func isValidatable(h *segcache.Head) bool {
+	return h.Status == http.StatusOK && !h.Live && h.SourceKey == "" && httpcache.CanValidate(h.Header)
+}
+
+func (o *fetcher) send(ctx context.Context, r *request, q query, onInterim func(origin.Interim)) (*reply, error) {
+	sent := r.fields.Disclosing(q.disclosed)
+	header := sent.ForFill(o.via)
+	if q.block != wholeObject {
+		header.Set("Range", httpcache.Range{First: q.block, Last: q.block + int64(r.Cache.BlockSize) - 1}.String())
+	}
+	if q.gzip {
+		header.Set("Accept-Encoding", "gzip")
+	}
+	if q.validate != nil {
+		httpcache.AddValidation(header, q.validate.Header)
+	}
+	requested := time.Now()
+	resp, err := r.site.Fetch(ctx, origin.Request{Method: q.method, Target: r.target, Header: header, OnInterim: onInterim}) //nolint:bodyclose // the reply owns it
+	if err != nil {
+		return nil, err
+	}
+	got := &reply{body: resp.Body, sent: sent, received: time.Now(), Head: &segcache.Head{
+		Key: r.key, Status: resp.StatusCode, Header: resp.Header, Size: resp.ContentLength, Fetched: requested,
 		Incomplete: resp.ContentLength < 0 && resp.ProtoMajor < 2 && !slices.Contains(resp.TransferEncoding, "chunked"),
 	}}
-	switch {
-	case got.Status == http.StatusPartialContent:
-		offset, length, total, ok := httpcache.ParseContentRange(h.Get("Content-Range"))
-		if !ok || offset != block || total == httpcache.Open || length != min(blockSize, total-offset) ||
-			got.Size != httpcache.Open && got.Size != length {
-			return nil, errRelay
-		}
-		got.Status, got.Size, got.Incomplete = http.StatusOK, length, false
-		if length < total {
-			got.Offset, got.Total = offset, total
-		}
-		delete(h, "Content-Range")
-	case got.Status == http.StatusRequestedRangeNotSatisfiable && block == 0: // an empty file
-		return nil, errRelay
-	case got.Status == http.StatusOK && got.Size > int64(r.Cache.MaxObjectSize) && block == wholeObject &&
-		httpcache.HasToken(h["Accept-Ranges"], "bytes") && httpcache.Validator(h) != "" && !p.unblocked.has(r.key):
-		got.Total = got.Size
-		if p.judge(r, got, requested); got.shareable && got.Lifetime > 0 {
-			got.Size, got.body = blockSize, readCloser{io.LimitReader(resp.Body, blockSize), resp.Body}
-			return got, nil
-		}
-		got.Total, got.Variant = 0, r.variant(varyIn(got.Variant), wholeObject)
-		return got, nil
+	delete(got.Header, "Content-Length")
+	if r.site.StripCookies {
+		delete(got.Header, "Set-Cookie")
 	}
-	p.judge(r, got, requested)
+	if got.Header["Date"] == nil {
+		got.Header.Set("Date", got.received.UTC().Format(http.TimeFormat))
+	}
 	return got, nil
 }
 
-// judge decides who may have a response, under which key and for how long.
-func (p *Proxy) judge(r *request, got *reply, requested time.Time) {
-	h := got.Header
-	got.received = time.Now()
-	if r.site.StripCookies {
-		delete(h, "Set-Cookie")
+// settle publishes a reply, or returns the query that must be sent in place of q.
+func (o *fetcher) settle(f *sharedFill, r *request, q query, got *reply, stale *segcache.Object) (next *query, err error) {
+	if got.variesOnWithheld(r) {
+		q.disclosed = append(varyNames(got.Header), q.disclosed...)
+		return &q, nil
 	}
-	p.learnCORS(r, got.Status, h)
-	d := httpcache.ResponseDirectives(h)
-	got.Freshness, got.explicit = httpcache.Stated(h, &d, requested, got.received)
-	got.Fetched, got.SawOrigin = requested, len(r.field("Origin")) > 0
-	got.private = httpcache.Private(r.header, h, &d)
-	got.anonymous = d.Public || !r.credentialed()
-	got.shareable = !got.private && !r.asked.NoStore && r.mayStore(got.Status, got.explicit) && (got.explicit || got.anonymous)
-	got.private = got.private || !got.shareable && !got.anonymous
-	delete(h, "Content-Length")
-	if h["Date"] == nil {
-		h.Set("Date", got.received.UTC().Format(http.TimeFormat))
+	if got.Status == http.StatusNotModified && q.validate != nil {
+		if o.refresh(f, r, got, q.validate) {
+			return nil, nil
+		}
+		q.validate = nil
+		return &q, nil
 	}
-	switch {
-	case !got.shareable:
-		p.declined.set(r.key, got.whyNotShared())
-		return
-	case got.explicit:
-	case r.identified && r.segment.Ladder.Live:
-		got.Lifetime = r.Cache.LiveSegmentTTL.Std()
-	case r.identified:
-		got.Lifetime = r.Cache.SegmentTTL.Std()
-	default:
-		got.Lifetime = httpcache.Heuristic(h, got.received)
+	if q.gzip && httpcache.IsCoded(got.Header) && httpcache.ResponseDirectives(got.Header).NoTransform {
+		o.untransformable.Set(memo.Subject{Key: r.key}, struct{}{})
+		q.gzip = false
+		return &q, nil
 	}
-	if r.identified && !d.StaleIfError.Set {
-		got.IfError = r.Cache.StaleIfError.Std()
+	switch got.placeInFile(q.block, int64(r.Cache.BlockSize)) {
+	case unusablePart:
+		got.body.Close()
+		if stale != nil && stale.IsBlock() && r.speaksForAll() {
+			o.cache.store.Drop(stale)
+		}
+		f.Announce(outcome{kind: mustRelay})
+		return nil, nil
+	case perhapsPart:
+		q.block = wholeObject
+		return &q, nil
 	}
-	vary := varyOf(r, h)
-	got.Variant = r.variant(vary, blockOf(got.Head))
-	if len(vary) > 0 {
-		p.learnTraits(r.site, site.Known{Varies: [][]string{vary}})
+	isManifest := got.isManifest(r)
+	if isManifest && got.IsBlock() {
+		q.block = wholeObject
+		return &q, nil
+	}
+	o.decide(r, got, stale)
+	if isManifest {
+		if delivered, err := o.deliverManifest(f, r, got, stale); delivered || err != nil {
+			return nil, err
+		}
+	} else if q.block == wholeObject && o.files.needsBlocks(r, got) {
+		got.cutToFirstBlock(r)
+	}
+	o.dropOutdated(r, got, stale)
+	o.fills.stream(f, r, got.response(), got.body, o.cache.keepFetched(r, got.Head))
+	return nil, nil
+}
+
+// variesOnWithheld reports a reply that would have differed with the viewer's own
+// forwarding fields.
+func (got *reply) variesOnWithheld(r *request) bool {
+	return slices.ContainsFunc(varyNames(got.Header), func(name string) bool {
+		return !slices.Equal(got.sent.Get(name), r.fields.Get(name))
+	})
+}
+
+// decide judges a reply, and learns what it shows of the site. stale may be nil.
+func (o *fetcher) decide(r *request, got *reply, stale *segcache.Object) {
+	o.traits.learnCORS(r, got.Head, stale)
+	got.terms = judge(r, got, stale)
+	if got.terms.shared {
+		o.traits.learnVary(r.site, forward.NamesIn(got.Variant))
+	} else {
+		o.cache.declined.Set(memo.Subject{Key: r.key}, got.terms.whyNot)
 	}
 }
 
-func (got *reply) whyNotShared() string {
-	switch {
-	case got.Status != http.StatusOK:
-		return "the origin answered " + strconv.Itoa(got.Status)
-	case got.Header["Set-Cookie"] != nil:
-		return "the origin's response sets a cookie (see strip_cookies)"
-	case !got.anonymous:
-		return "the request had credentials, and the origin did not mark the response as public"
+// refresh answers from the stored body, if a 304 is about it (RFC 9111 section 4.3.4).
+func (o *fetcher) refresh(f *sharedFill, r *request, notModified *reply, stale *segcache.Object) (answered bool) {
+	if !httpcache.Confirms(notModified.Header, stale.Header) {
+		return false
 	}
-	return "it was marked private, no-store or Vary: *"
+	got, head := *notModified, *stale.Head
+	got.Head = &head
+	head.Header, head.Fetched = httpcache.Refreshed(stale.Header, notModified.Header, got.received), notModified.Fetched
+	if head.Manifest && httpcache.ResponseDirectives(head.Header).NoTransform != httpcache.ResponseDirectives(stale.Header).NoTransform {
+		return false // it was stored in the wrong form
+	}
+	o.decide(r, &got, stale)
+	if got.terms.shared && !staysUnder(stale.Variant, &got) {
+		return false
+	}
+	stored, err := o.cache.openBody(stale)
+	if err != nil {
+		return false
+	}
+	stored.Close()
+	notModified.body.Close()
+	head.Variant = stale.Variant
+	if head.Manifest {
+		got.applyManifestDefaults(r)
+	}
+	res := got.response()
+	res.object, res.trail.originStatus = stale, http.StatusNotModified
+	switch {
+	case got.terms.shared:
+		res.object = o.cache.store.Refresh(stale, &head)
+	case got.outdates(r, stale): // its file must go, so the bytes come anew
+		return false
+	}
+	f.Announce(responded(res))
+	return true
 }
 
-// mayStore lists the statuses that are kept. A missing segment is not among
-// them: at a live edge it exists a moment later.
-func (r *request) mayStore(status int, explicit bool) bool {
-	switch status {
-	case http.StatusOK:
+// staysUnder reports that a 304 names no field in Vary that a stored variant lacks.
+func staysUnder(variant string, got *reply) bool {
+	stored := forward.NamesIn(variant)
+	return !slices.ContainsFunc(forward.NamesIn(got.Variant), func(name string) bool {
+		return !slices.Contains(stored, name) && (name != forward.Proto || httpcache.HasToken(got.Header["Vary"], name))
+	})
+}
+
+func (o *fetcher) dropOutdated(r *request, got *reply, stale *segcache.Object) {
+	if stale != nil && got.outdates(r, stale) {
+		o.cache.store.Drop(stale)
+	}
+}
+
+// isManifest looks at the start of the body if it must, and leaves it whole.
+func (got *reply) isManifest(r *request) bool {
+	if r.identified || got.Offset != 0 || got.Status != http.StatusOK {
+		return false
+	}
+	if extension := r.extension(); extension != ".gz" && manifest.IsNamed(extension, got.Header.Get("Content-Type")) {
 		return true
-	case http.StatusNonAuthoritativeInfo, http.StatusNoContent, http.StatusMultipleChoices, http.StatusMovedPermanently,
-		http.StatusFound, http.StatusSeeOther, http.StatusTemporaryRedirect, http.StatusPermanentRedirect:
-		return explicit
-	case http.StatusNotFound, http.StatusGone:
-		media := []string{".mpd", ".m4s", ".mp4", ".m4v", ".m4a", ".cmfv", ".cmfa", ".cmft", ".dash", ".webm", ".ts", ".m3u8"}
-		return explicit && !r.identified && !slices.Contains(media, r.extension())
 	}
-	return false
+	is, whole := manifest.Sniff(got.body, httpcache.IsGzipped(got.Header))
+	got.body = body.WithReader(got.body, whole)
+	if !is && r.knownManifest && r.speaksForAll() {
+		r.titles.Forget(r.key)
+	}
+	return is
+}
+
+// deliverManifest leaves one that is not understood in got, to be passed on untouched.
+func (o *fetcher) deliverManifest(f *sharedFill, r *request, got *reply, stale *segcache.Object) (delivered bool, err error) {
+	text, err := o.manifests.take(r, got, stale)
+	if text == nil {
+		return false, err
+	}
+	o.dropOutdated(r, got, stale)
+	res := got.response()
+	f.Deliver(responded(res), text, keepUnlessOwn(res, o.cache.keepFetched(r, got.Head)))
+	return true, nil
+}
+
+// head asks for the fields that a GET would bring. It comes to nothing where only a GET
+// can tell them, or could get round a failure.
+func (o *fetcher) head(r *request) (outcome, error) {
+	got, err := o.send(r.ctx, r, query{method: http.MethodHead, block: wholeObject}, r.onInterim)
+	if origin.IsTimeout(err) {
+		return outcome{}, err
+	}
+	if err != nil {
+		return outcome{}, nil
+	}
+	got.body.Close()
+	unanswered := got.Status >= http.StatusInternalServerError || got.Status == http.StatusMethodNotAllowed
+	if unanswered || got.variesOnWithheld(r) || manifest.IsNamed("", got.Header.Get("Content-Type")) {
+		return outcome{}, nil
+	}
+	o.decide(r, got, nil)
+	res := got.response()
+	res.body = body.Bytes(nil)
+	return responded(res), nil
 }

@@ -5,201 +5,197 @@ import (
 	"errors"
 	"fmt"
 	"io"
-	"net/http"
 	"path"
 	"time"
 
+	"go.uber.org/zap"
+
 	"ravencache/cluster"
-	"ravencache/internal/httpcache"
-	"ravencache/internal/site"
-	"ravencache/mpd"
+	"ravencache/internal/manifest"
+	"ravencache/internal/origin"
+	"ravencache/internal/stats"
+	"ravencache/proxy/internal/fill"
+	"ravencache/proxy/internal/memo"
+	"ravencache/proxy/internal/peerproto"
 	"ravencache/segcache"
 )
 
-var (
-	errDeclined   = errors.New("the peer has nothing to send")
-	errOriginSlow = &refusal{http.StatusGatewayTimeout, "the origin did not answer in time"}
-)
+var errTooManyInterims = errors.New("the peer sends interim responses without end")
 
-// directKey groups the requests that an origin is likely to treat alike: those
-// for one rendition or one directory, with credentials or without.
-func (r *request) directKey() string {
-	if r.identified {
-		return fmt.Sprint(r.renditionID(), r.segment.Init, r.credentialed())
-	}
-	if r.credentialed() {
-		return path.Dir(r.key) + "\x00"
-	}
-	return r.key
+// peerClient gets objects from other nodes.
+type peerClient struct {
+	*node
+	cache  *cache
+	fills  *collapser
+	traits *traitsKeeper
+
+	private *memo.Table[struct{}] // kinds of request whose responses were private
 }
 
-// viaPeer runs an ask as a fill, so that this node's viewers share one transfer.
-func (p *Proxy) viaPeer(r *request, block int64, peer *cluster.Peer, a ask) (*answer, error) {
-	a.site, a.siteDigest, a.traits = r.site.Name, r.site.Digest, r.site.Traits.Load()
-	a.target, a.header, a.client = r.target, r.header, r.client
-	a.block, a.blockSize, a.purpose, a.weight = block, int64(r.Cache.BlockSize), r.purpose, r.weight
-	a.noEncode, a.resumes, a.noCache, a.urgent = r.noEncode, r.resumes(), r.asked.NoCache, r.hints.Urgent
-	a.deadline, a.hasDeadline = r.deadline()
+func newPeerClient(n *node, c *cache, fills *collapser, traits *traitsKeeper) *peerClient {
+	return &peerClient{n, c, fills, traits, memo.New[struct{}](time.Minute, c.store.PurgedSince)}
+}
+
+// kindOf groups the requests that an origin is likely to treat alike: those for one
+// rendition or one directory, with credentials or without.
+func kindOf(r *request) memo.Subject {
+	kind, credentials := memo.Subject{Key: r.key}, r.fields.HasCredentials()
 	if r.identified {
-		if a.sketch = sketchOf(r); p.titles.IsPublic(r.segment.Title) {
-			a.title = segcache.ID(r.segment.Title, "")
+		kind.Group = fmt.Sprint(r.renditionID(), r.segment.Init, credentials)
+	} else if credentials {
+		kind.Group = "credentials " + r.site.Name + path.Dir(r.path())
+	}
+	return kind
+}
+
+// cannotShare reports that a peer lately had to send a request like r back.
+func (c *peerClient) cannotShare(r *request) bool { return c.private.Has(kindOf(r)) }
+
+// ask runs q as a fill, so that this node's viewers share one transfer. A peer that
+// fails comes to nothing; the only error is that it has waited for the origin in vain.
+func (c *peerClient) ask(r *request, name string, q peerproto.Request) (outcome, error) {
+	peer := c.cluster.Named(name)
+	if peer == nil {
+		return outcome{}, nil
+	}
+	describeFor(&q, r)
+	from := [...]fill.Source{peerproto.AnyRoute: fill.Home, peerproto.CopyOnly: fill.Holder, peerproto.Encode: fill.PeerEncoder}[q.Mode]
+	got, err := c.fills.share(r, from, func(f *sharedFill) error { return c.transfer(f, r, peer, &q) })
+	if errors.Is(err, errOriginSlow) {
+		return outcome{}, err
+	}
+	return got, nil
+}
+
+func describeFor(q *peerproto.Request, r *request) {
+	q.Site, q.SiteDigest, q.Traits = r.site.Name, r.site.Digest, *r.site.Traits.Load()
+	q.Target, q.Header, q.Client = r.target, r.fields.Header, r.fields.Client
+	q.Block, q.BlockSize, q.Purpose, q.Weight = r.block, int64(r.Cache.BlockSize), r.purpose, r.weight
+	q.NoEncode, q.Resumes, q.NoCache, q.Urgent = r.noEncode, r.resumes(), r.asked.NoCache, r.hints.Urgent
+	q.Deadline, q.HasDeadline = r.deadline()
+	q.TakesInterims = r.onInterim != nil
+	if r.identified {
+		q.Segment = segmentInfoOf(r)
+		if r.titles.IsPublic(r.segment.Title) {
+			q.Title = segcache.ID(r.segment.Title, "")
 		}
 	}
 	if !r.notBefore.IsZero() {
-		a.changedAgo = max(time.Since(r.notBefore), 1)
+		q.ChangedAgo = max(time.Since(r.notBefore), 1)
 	}
-	from := [...]source{askHome: fromHome, askCopy: fromHolder, askEncode: fromPeerEncoder}[a.mode]
-	return p.share(r, from, block, func(f *fill) error { return p.askPeer(f, peer, &a) })
 }
 
-func (p *Proxy) askPeer(f *fill, peer *cluster.Peer, a *ask) error {
-	r := f.leader
+func segmentInfoOf(r *request) *peerproto.SegmentInfo {
+	info := &peerproto.SegmentInfo{Position: r.segment.Position, Slot: r.segment.Slot, Init: r.segment.Init, Whole: r.ladder == nil}
+	if info.Whole {
+		info.Ladder.Live = r.isLive()
+	} else {
+		info.Ladder, info.Rung = *r.ladder, r.segment.Rung
+	}
+	return info
+}
+
+func (c *peerClient) transfer(f *sharedFill, r *request, peer *cluster.Peer, q *peerproto.Request) error {
 	// A call that nobody waits for is dropped until its body begins, so that the
 	// peer can stop encoding.
-	ctx, cancel, keepGoing := untilKept(p.ctx, f.wanted)
-	stream, err := peer.Call(ctx, methodObject, a.encode())
+	ctx, cancel := context.WithCancel(c.tasks.Context())
+	keepGoing := context.AfterFunc(f.Wanted(), cancel)
+	stream, err := peer.Call(ctx, peerproto.MethodObject, q.Encode())
 	if err != nil {
 		cancel()
 		return err
 	}
-	body := &peerBody{p: p, r: r, from: stream, cancel: cancel}
-	v, err := p.readVerdict(r, peer, stream)
-	if keepGoing(); err != nil {
-		body.Close()
+	from := &peerBody{node: c.node, r: r, from: stream, cancel: cancel}
+	answer, err := readAnswer(stream, f.PassInterim)
+	keepGoing()
+	if err != nil {
+		from.Close()
 		return err
 	}
-	head := v.head
-	body.head = head
-	t := trail{route: routeOf(v.trail.route), fetched: v.trail.fetched, stale: v.trail.stale, upstream: v.member}
-	f.own = v.own
-	switch {
-	case head.Manifest:
-		defer body.Close()
-		text, err := io.ReadAll(io.LimitReader(body, mpd.MaxSize))
-		if err == nil {
-			p.deliver(f, head, t, text, p.keeperOfCopies(r))
+	c.traits.merge(r.site, answer.Traits)
+	if answer.Kind != peerproto.Object {
+		_, _ = stream.Message() // its end, so that the connection can be used again
+		from.Close()
+		return c.announceBodiless(f, r, peer.Name, answer)
+	}
+	res := &response{
+		Head: answer.Head, own: answer.Own, lenient: r.fields.HasCredentials() || r.asked.MaxStale.Set,
+		trail: trail{route: routeThrough(answer.Route), fetched: answer.Fetched, stale: answer.Stale, upstream: answer.CacheStatus},
+	}
+	from.head = res.Head
+	if !c.accepts(r, res) {
+		return from.Close()
+	}
+	return c.publish(f, r, res, from)
+}
+
+func readAnswer(stream *cluster.Stream, onInterim func(origin.Interim)) (*peerproto.Response, error) {
+	for range maxQueries*origin.MaxInterims + 1 {
+		message, err := stream.Message()
+		if err != nil {
+			return nil, err
 		}
-		return err
-	case v.own:
-		p.handOver(f, head, t, body)
-	default:
-		p.stream(f, head, t, body, p.keeperOfCopies(r))
+		answer, err := peerproto.DecodeResponse(message)
+		if err != nil || answer.Kind != peerproto.Interim {
+			return answer, err
+		}
+		onInterim(answer.Interim)
+	}
+	return nil, errTooManyInterims
+}
+
+func (c *peerClient) announceBodiless(f *sharedFill, r *request, peer string, answer *peerproto.Response) error {
+	switch answer.Kind {
+	case peerproto.EncodeHere:
+		f.Announce(outcome{kind: encodeAtAsker, order: encodeOrder{answer.SourceRung, answer.Holder}})
+	case peerproto.Ready:
+		f.Announce(outcome{kind: madeElsewhere})
+	case peerproto.Relay:
+		f.Announce(outcome{kind: mustRelay})
+	case peerproto.Timeout:
+		return errOriginSlow
+	case peerproto.Private:
+		c.private.Set(kindOf(r), struct{}{})
+	case peerproto.Foreign:
+		c.warnForeign(peer, r.site.Name)
 	}
 	return nil
 }
 
-func (p *Proxy) readVerdict(r *request, peer *cluster.Peer, stream *cluster.Stream) (*verdict, error) {
-	message, err := stream.Message()
-	if err != nil {
-		return nil, err
+// accepts holds a peer to this node's own rules: it may not have heard of a purge yet,
+// or be a release behind.
+func (c *peerClient) accepts(r *request, res *response) bool {
+	if res.Key != r.key || !res.trail.fetched && c.cache.store.Banned(res.Head) {
+		return false
 	}
-	v, err := decodeVerdict(message)
-	if err != nil {
-		return nil, err
-	}
-	p.learnTraits(r.site, v.traits)
-	if v.outcome == outcomeObject && v.head.Key == r.key {
-		// A peer that has not heard of a purge yet must not undo it.
-		if !v.trail.fetched && p.store.Banned(v.head) {
-			return nil, errDeclined
-		}
-		return v, nil
-	}
-	_, _ = stream.Message() // its end, so that the connection can be used again
-	switch v.outcome {
-	case outcomeEncode:
-		return nil, &v.order
-	case outcomeReady:
-		return nil, errNothingToDo
-	case outcomeRelay:
-		return nil, errRelay
-	case outcomeTimeout:
-		return nil, errOriginSlow
-	case outcomePrivate:
-		p.direct.set(r.directKey(), struct{}{})
-	case outcomeForeign:
-		p.warnForeign(peer.Name, r.site.Name)
-	}
-	return nil, errDeclined
+	return res.own || r.isKeyedLike(res)
 }
 
-// peerBody reads from a peer, and from the origin where the peer breaks off.
-type peerBody struct {
-	p       *Proxy
-	r       *request
-	head    *segcache.Head
-	from    io.ReadCloser
-	cancel  func()
-	read    int64
-	resumed bool
-}
-
-func (b *peerBody) Read(buffer []byte) (int, error) {
-	n, err := b.from.Read(buffer)
-	b.read += int64(n)
-	var reported cluster.Failure // the peer is well, and its own source broke
-	if err == nil || errors.Is(err, io.EOF) || errors.As(err, &reported) || b.resumed {
-		return n, err
-	}
-	if b.read == b.head.Size {
-		return n, io.EOF
-	}
-	rest := b.resume()
-	if rest == nil {
-		return n, err
-	}
-	b.from.Close()
-	b.from, b.resumed = rest, true
-	b.p.counters.PeerResumes.Add(1)
-	return n, nil
-}
-
-// resume returns the remaining bytes, if the origin still has this very version.
-func (b *peerBody) resume() io.ReadCloser {
-	validator := httpcache.Validator(b.head.Header)
-	if validator == "" || b.head.SourceKey != "" || b.head.Status != http.StatusOK || b.head.Manifest {
+func (c *peerClient) publish(f *sharedFill, r *request, res *response, from io.ReadCloser) error {
+	keep := c.cache.keepCopy(r, res.Head)
+	if !res.Manifest {
+		c.fills.stream(f, r, res, from, keep)
 		return nil
 	}
-	first, last := b.head.Offset+b.read, int64(httpcache.Open)
-	if b.head.Size != httpcache.Open {
-		last = b.head.Offset + b.head.Size - 1
+	defer from.Close()
+	text, err := io.ReadAll(io.LimitReader(from, manifest.MaxSize))
+	if err == nil {
+		f.Deliver(responded(res), text, keepUnlessOwn(res, keep))
 	}
-	header := b.p.shared(b.r)
-	header.Set("Range", rangeField(first, last))
-	header.Set("If-Range", validator)
-	resp, err := b.r.site.Fetch(b.p.ctx, site.Request{Method: http.MethodGet, Target: b.r.target, Header: header})
-	if err != nil {
-		return nil
-	}
-	offset, _, _, ranged := httpcache.ParseContentRange(resp.Header.Get("Content-Range"))
-	switch {
-	case httpcache.Validator(resp.Header) != validator:
-	case resp.StatusCode == http.StatusPartialContent && ranged && offset == first && last != httpcache.Open:
-		return resp.Body
-	case resp.StatusCode == http.StatusPartialContent && ranged && offset == first && reachesEnd(resp.Header):
-		return resp.Body
-	case resp.StatusCode == http.StatusOK && !b.head.IsBlock(): // an origin without ranges
-		if _, err := io.CopyN(io.Discard, resp.Body, first); err == nil {
-			return resp.Body
-		}
-	}
-	resp.Body.Close()
-	return nil
+	return err
 }
 
-func reachesEnd(partial http.Header) bool {
-	offset, length, total, _ := httpcache.ParseContentRange(partial.Get("Content-Range"))
-	return offset+length == total
+// routeThrough names how a peer's response came about, as the viewer's node sees it.
+func routeThrough(theirs stats.Route) stats.Route {
+	if theirs == stats.Transrate || theirs == stats.PeerSource || theirs == stats.PeerTransrate {
+		return stats.PeerTransrate
+	}
+	return stats.Peer
 }
 
-func (b *peerBody) Close() error {
-	defer b.cancel()
-	return b.from.Close()
-}
-
-// untilKept returns a context that ends with parent, and also with wanted until
-// keep is called.
-func untilKept(parent, wanted context.Context) (ctx context.Context, cancel context.CancelFunc, keep func() bool) {
-	ctx, cancel = context.WithCancel(parent)
-	return ctx, cancel, context.AfterFunc(wanted, cancel)
+func (n *node) warnForeign(peer, siteName string) {
+	if n.quiet.Allow("foreign " + peer + siteName) {
+		n.log.Warn("a peer has a different site configuration or cache.block_size, so the site is not shared with it",
+			zap.String("peer", peer), zap.String("site", siteName))
+	}
 }

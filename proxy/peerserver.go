@@ -2,187 +2,209 @@ package proxy
 
 import (
 	"context"
-	"errors"
+	"net/http"
+	"sync/atomic"
 	"time"
-
-	"go.uber.org/zap"
 
 	"ravencache/cluster"
 	"ravencache/internal/httpcache"
-	"ravencache/internal/site"
+	"ravencache/internal/origin"
+	"ravencache/internal/titles"
 	"ravencache/internal/wire"
-	"ravencache/segcache"
+	"ravencache/mpd"
+	"ravencache/proxy/internal/forward"
+	"ravencache/proxy/internal/memo"
+	"ravencache/proxy/internal/peerproto"
 )
 
 // MethodRecords is the peer method that gives the records of titles by number.
 const MethodRecords = "records"
 
-// asker is the peer on whose behalf a request runs. Such a request never goes on
-// to another home, so a difference of views cannot make a loop.
+// asker is the peer on whose behalf a request runs.
 type asker struct {
-	call    *cluster.Call
-	sources uint64
-	freeCPU float64
+	name       string
+	keepAlive  func() // to be called before a wait that is no fault of this node
+	mode       peerproto.Mode
+	sourceRung int
+	sources    uint64
+	freeCPU    float64
 }
 
-func (p *Proxy) servePeer(ctx context.Context, call *cluster.Call) error {
-	asked, err := decodeAsk(call.Request)
+// peerServer answers other nodes' requests for objects, by the same stages as a viewer's.
+type peerServer struct {
+	*node
+	settings    *atomic.Pointer[Settings]
+	titles      *titles.Library
+	cache       *cache
+	filler      *filler
+	traits      *traitsKeeper
+	invalidator *invalidator
+	cacheStatus *cacheStatusWriter
+
+	askedFor *memo.Table[struct{}] // titles whose records were lately requested
+}
+
+func newPeerServer(p *Proxy, titles *titles.Library, invalidator *invalidator) *peerServer {
+	return &peerServer{
+		node: p.node, settings: &p.settings, titles: titles, cache: p.cache, filler: p.filler, traits: p.traits,
+		invalidator: invalidator, cacheStatus: p.responder.cacheStatus, askedFor: memo.New[struct{}](time.Second, nil),
+	}
+}
+
+func (s *peerServer) register() {
+	s.cluster.Handle(peerproto.MethodObject, s.serveObject)
+	s.cluster.Handle(peerproto.MethodInvalidate, s.serveInvalidation)
+	s.cluster.Handle(peerproto.MethodTitle, func(_ context.Context, call *cluster.Call) error {
+		call.KeepAlive()
+		return s.titles.Adopt(call.Request)
+	})
+}
+
+func (s *peerServer) serveObject(ctx context.Context, call *cluster.Call) error {
+	q, err := peerproto.DecodeRequest(call.Request)
 	if err != nil {
 		return err
 	}
-	r := p.requestOf(ctx, call, asked)
+	r := s.admit(ctx, call, q)
 	if r == nil {
-		p.warnForeign(call.From, asked.site)
-		return call.Message((&verdict{outcome: outcomeForeign}).encode())
+		s.warnForeign(call.From, q.Site)
+		return call.Message((&peerproto.Response{Kind: peerproto.Foreign}).Encode())
 	}
-	a, err := p.obtainForPeer(r, asked)
-	v := verdict{traits: r.site.Traits.Load()}
-	var order *encodeOrder
-	switch {
-	case errors.As(err, &order):
-		v.outcome, v.order = outcomeEncode, *order
-	case errors.Is(err, errRelay):
-		v.outcome = outcomeRelay
-	case site.IsTimeout(err):
-		v.outcome = outcomeTimeout
-	case err != nil:
-		v.outcome = outcomeMissing
-	default:
-		defer a.body.Close()
-		switch {
-		case a.private:
-			v.outcome = outcomePrivate
-		case r.purpose == forMaking:
-			v.outcome = outcomeReady
-		default:
-			v.head, v.trail, v.own, v.member = a.Head, a.trail, a.own, p.cacheStatus(a)
-		}
+	stored := s.cache.lookup(r, time.Now())
+	if q.Mode == peerproto.AnyRoute || stored.fresh {
+		s.cache.observe(r, stored)
+	} else {
+		stored.Object = nil // only a home validates
 	}
-	if err := call.Message(v.encode()); err != nil || v.outcome != outcomeObject {
+	got, err := s.filler.obtain(r, stored)
+	if got.kind == gotResponse {
+		defer got.response.body.Close()
+	}
+	answer := s.answerFor(r, got, err)
+	if err := call.Message(answer.Encode()); err != nil || answer.Kind != peerproto.Object {
 		return err
 	}
-	return a.body.send(ctx, peerSink{call, p}, 0, a.Size)
+	return got.response.body.Send(ctx, peerSink{call, &s.counters.PeerBytesSent}, 0, got.response.Size)
 }
 
-// requestOf returns nil unless this node has the very same site.
-func (p *Proxy) requestOf(ctx context.Context, call *cluster.Call, asked *ask) *request {
-	settings := p.settings.Load()
-	s := settings.Table.Named(asked.site)
-	if s == nil || s.Digest != asked.siteDigest || !s.Takes(asked.target) || asked.blockSize != int64(settings.Cache.BlockSize) {
+func (s *peerServer) answerFor(r *request, got outcome, err error) peerproto.Response {
+	answer, res := peerproto.Response{Traits: *r.site.Traits.Load()}, got.response
+	switch {
+	case origin.IsTimeout(err):
+		answer.Kind = peerproto.Timeout
+	case err != nil || got.kind == gotNothing:
+		answer.Kind = peerproto.Missing
+	case got.kind == mustRelay:
+		answer.Kind = peerproto.Relay
+	case got.kind == encodeAtAsker:
+		answer.Kind, answer.SourceRung, answer.Holder = peerproto.EncodeHere, got.order.rung, got.order.holder
+	case got.kind == gotResponse && res.private:
+		answer.Kind = peerproto.Private
+	case got.kind == madeElsewhere || r.purpose == peerproto.ForWorkAhead:
+		answer.Kind = peerproto.Ready
+	default:
+		answer.Kind, answer.Head, answer.Own, answer.CacheStatus = peerproto.Object, res.Head, res.own, s.cacheStatus.member(res)
+		answer.Route, answer.Fetched, answer.Stale = res.trail.route, res.trail.fetched, res.trail.stale
+	}
+	return answer
+}
+
+// admit returns nil unless this node has the very same site.
+func (s *peerServer) admit(ctx context.Context, call *cluster.Call, q *peerproto.Request) *request {
+	r := s.requestIn(q)
+	if r == nil || r.site.Digest != q.SiteDigest || !r.site.Takes(q.Target) || q.BlockSize != int64(r.Cache.BlockSize) {
 		return nil
 	}
-	p.learnTraits(s, asked.traits)
-	r := &request{
-		Settings: settings, ctx: ctx, began: time.Now(), purpose: asked.purpose, weight: asked.weight,
-		site: s, header: asked.header, client: asked.client, noEncode: asked.noEncode,
-		asker: &asker{call, asked.sources, asked.freeCPU},
+	s.traits.merge(r.site, q.Traits)
+	r.ctx, r.purpose, r.weight, r.noEncode = ctx, q.Purpose, q.Weight, q.NoEncode
+	r.asker = &asker{name: call.From, keepAlive: call.KeepAlive, mode: q.Mode, sourceRung: q.SourceRung, sources: q.Sources, freeCPU: q.FreeCPU}
+	if r.Cache.ClientDirectives && q.Purpose == peerproto.ForViewer {
+		r.asked = httpcache.RequestDirectives(r.fields.Header)
 	}
-	if settings.Cache.ClientDirectives && asked.purpose == forViewer {
-		r.asked = httpcache.RequestDirectives(r.header)
-	}
-	r.asked.NoCache = asked.noCache
-	r.hints.Urgent, r.hints.HasDeadline, r.hints.Deadline = asked.urgent, asked.hasDeadline, asked.deadline
-	if asked.resumes {
+	r.asked.NoCache = q.NoCache
+	r.hints.Urgent, r.hints.HasDeadline, r.hints.Deadline = q.Urgent, q.HasDeadline, q.Deadline
+	if q.Resumes {
 		r.ranges, r.byteRange = 1, httpcache.Range{First: 1, Last: httpcache.Open}
 	}
-	if p.identify(r, asked.target); !r.identified && asked.title != 0 && p.fetchTitle(r, asked.title) {
-		p.identify(r, asked.target)
+	if q.TakesInterims {
+		r.onInterim = func(interim origin.Interim) {
+			_ = call.Message((&peerproto.Response{Kind: peerproto.Interim, Interim: interim}).Encode())
+		}
 	}
-	if !r.identified && asked.sketch != nil {
-		asked.sketch.apply(r)
-	}
-	if changed := r.began.Add(-asked.changedAgo); asked.changedAgo > 0 && changed.After(r.notBefore) {
-		r.notBefore = changed
-	}
+	s.identifyAsAsker(r, q)
+	r.block = q.Block
 	return r
 }
 
+func (s *peerServer) requestIn(q *peerproto.Request) *request {
+	r := &request{
+		Settings: s.settings.Load(), titles: s.titles, began: time.Now(), method: http.MethodGet,
+		fields: forward.Fields{Header: forward.EndToEnd(q.Header), Client: q.Client},
+	}
+	named := r.Table.Named(q.Site)
+	if named == nil {
+		return nil
+	}
+	r.setSite(named)
+	r.identify(q.Target)
+	return r
+}
+
+// identifyAsAsker makes up for what the asker knows of the segment and this node does not.
+func (s *peerServer) identifyAsAsker(r *request, q *peerproto.Request) {
+	if !r.identified && q.Title != 0 && s.fetchTitle(r, q.Title) {
+		r.identify(q.Target)
+	}
+	if info := q.Segment; !r.identified && info != nil {
+		r.identified, r.noEncode = true, true
+		r.knownManifest, r.expectsManifest, r.isClock = false, false, false
+		r.segment = mpd.Segment{
+			Ladder: &mpd.Ladder{Live: info.Ladder.Live}, LadderID: info.Ladder.ID,
+			Rung: info.Rung, Position: info.Position, Slot: info.Slot, Init: info.Init, Whole: info.Whole,
+		}
+		if !info.Whole {
+			r.ladder = &info.Ladder
+		}
+	}
+	if changed := r.began.Add(-q.ChangedAgo); q.ChangedAgo > 0 && changed.After(r.notBefore) {
+		r.notBefore = changed
+	}
+}
+
 // fetchTitle asks the asker for a manifest whose announcement this node missed.
-func (p *Proxy) fetchTitle(r *request, title uint64) bool {
-	var w wire.Writer
-	w.Int(1)
-	w.Hash(title)
-	peer := p.cluster.Named(r.asker.call.From)
-	if peer == nil || p.ahead.tried.has(string(w)) {
+func (s *peerServer) fetchTitle(r *request, title uint64) bool {
+	var ids wire.Writer
+	ids.Int(1)
+	ids.Hash(title)
+	peer, subject := s.cluster.Named(r.asker.name), memo.Subject{Group: string(ids)}
+	if peer == nil || s.askedFor.Has(subject) {
 		return false
 	}
-	r.asker.call.KeepAlive()
-	record, err := peer.Ask(r.ctx, MethodRecords, w)
-	adopted := err == nil && p.titles.Adopt(record) == nil
-	p.ahead.tried.set(string(w), struct{}{})
-	return adopted
+	defer s.askedFor.Set(subject, struct{}{})
+	r.asker.keepAlive()
+	record, err := peer.Ask(r.ctx, MethodRecords, ids)
+	return err == nil && s.titles.Adopt(record) == nil
 }
 
-func (p *Proxy) obtainForPeer(r *request, asked *ask) (*answer, error) {
-	if asked.mode == askHome {
-		return p.obtain(r, asked.block)
+func (s *peerServer) serveInvalidation(_ context.Context, call *cluster.Call) error {
+	q, err := peerproto.DecodeRequest(call.Request)
+	if err != nil {
+		return err
 	}
-	now := time.Now()
-	if f := p.lookup(r, asked.block, now); f.fresh {
-		p.observe(r, f.Object, asked.block, now)
-		return p.open(f)
+	if r := s.requestIn(q); r != nil {
+		s.invalidator.here(r)
 	}
-	var a *answer
-	r.asker.call.KeepAlive()
-	if asked.mode == askEncode && r.mayEncode() {
-		a = p.encode(r, &encodeOrder{rung: asked.rung, holder: p.name})
-	} else if r.mayEncode() {
-		a = p.encode(r, nil)
-	}
-	if a == nil {
-		return nil, errDeclined
-	}
-	return a, nil
-}
-
-func (p *Proxy) warnForeign(peer, siteName string) {
-	if p.quiet.Allow("foreign " + peer + siteName) {
-		p.log.Warn("a peer has a different site configuration or cache.block_size, so the site is not shared with it",
-			zap.String("peer", peer), zap.String("site", siteName))
-	}
+	return nil
 }
 
 type peerSink struct {
 	call *cluster.Call
-	p    *Proxy
+	sent *atomic.Uint64
 }
 
 func (s peerSink) Write(b []byte) (int, error) {
-	s.p.counters.PeerBytesSent.Add(uint64(len(b)))
+	s.sent.Add(uint64(len(b)))
 	return s.call.Write(b)
 }
 
 func (peerSink) Flush() {}
-
-// invalidate retires a key here and at the peers that may hold it.
-func (p *Proxy) invalidate(r *request, everywhere bool) {
-	p.forget(r)
-	peers := p.cluster.Peers()
-	if home := p.cluster.Home(segcache.ID(r.key, "")); !everywhere && home != nil {
-		peers = []*cluster.Peer{home}
-	} else if !everywhere {
-		return
-	}
-	message := ask{site: r.site.Name, target: r.target, header: r.header}
-	p.tell(peers, methodInvalidate, message.encode(), announceWait)
-}
-
-// forget also removes the variant that r selects, which then stays gone after a restart.
-func (p *Proxy) forget(r *request) {
-	p.store.Invalidate(r.key, time.Now())
-	p.lookup(r, wholeObject, time.Now())
-}
-
-func (p *Proxy) serveInvalidation(_ context.Context, call *cluster.Call) error {
-	asked, err := decodeAsk(call.Request)
-	if err != nil {
-		return err
-	}
-	settings := p.settings.Load()
-	if s := settings.Table.Named(asked.site); s != nil {
-		r := &request{Settings: settings, site: s, header: asked.header}
-		p.identify(r, asked.target)
-		p.forget(r)
-	}
-	return nil
-}

@@ -1,22 +1,24 @@
 // Package proxy answers players: it is a shared HTTP cache (RFC 9111) that
 // understands DASH.
 //
-// A request is keyed and identified (request.go) and looked up (lookup.go). On
-// a miss a route is chosen (route.go) and run as a fill that others can share
-// (fill.go): from the origin, a peer or ffmpeg. The result is offered to the
-// store while it is being sent (respond.go).
+// A request goes through five stages, a file each:
+//
+//	admit.go    finds its site, its key, its segment and the fields that the origin will see
+//	lookup.go   looks in the store: a fresh copy, a stale one or nothing
+//	plan.go     orders the ways to get what is missing: a peer, ffmpeg, the origin, the stale copy
+//	fill.go     takes those steps until one gives a response, which other requests may share
+//	respond.go  builds the head and sends the body, on any transport
+//
+// A hit goes from lookup.go straight to respond.go. The other files are the parts
+// that the stages call.
 package proxy
 
 import (
-	"context"
 	"fmt"
 	"math/rand/v2"
-	"net/http"
-	"sync"
 	"sync/atomic"
 	"time"
 
-	lru "github.com/hashicorp/golang-lru/v2"
 	"go.uber.org/zap"
 
 	"ravencache/cluster"
@@ -25,21 +27,17 @@ import (
 	"ravencache/internal/site"
 	"ravencache/internal/stats"
 	"ravencache/internal/titles"
+	"ravencache/proxy/internal/fill"
 	"ravencache/proxy/internal/spool"
+	"ravencache/proxy/internal/tasks"
 	"ravencache/raven"
 	"ravencache/rni"
 	"ravencache/segcache"
 	"ravencache/transrate"
 )
 
-const (
-	// fillMemory is the RAM for bodies in transit; more spills to disk.
-	fillMemory = 64 << 20
-	// maxBackground bounds revalidations and work ahead together.
-	maxBackground = 256
-	// memoSize bounds each of the small tables of things lately seen.
-	memoSize = 8192
-)
+// fillMemory is the RAM for bodies in transit; more spills to disk.
+const fillMemory = 64 << 20
 
 // Options are the parts of a node that a Proxy works with.
 type Options struct {
@@ -63,65 +61,74 @@ type Settings struct {
 
 // Proxy is an http.Handler for the client address.
 type Proxy struct {
-	store     *segcache.Store
-	policy    *raven.Cache
-	titles    *titles.Library
-	cluster   *cluster.Cluster
-	estimator *rni.Estimator
-	counters  *stats.Counters
-	log       *zap.Logger
-	quiet     *logging.Limiter
-	settings  atomic.Pointer[Settings]
+	settings atomic.Pointer[Settings]
+	node     *node
+	spools   *spool.Pool
 
+	admitter  *admitter
+	cache     *cache
+	filler    *filler
+	responder *responder
+
+	blocks     *assembler
+	relay      *relay
+	preflights *preflights
+	manifests  *manifests
+	ahead      *lookahead
+	traits     *traitsKeeper
+}
+
+// node is what every part knows of the node that it runs in.
+type node struct {
 	name     string
-	member   string // the name as Cache-Status writes it
-	via      string
 	instance string // tells this process in Via from a namesake
+	via      string
+	cluster  *cluster.Cluster
+	counters *stats.Counters
+	tasks    *tasks.Group
+	log      *zap.Logger
+	quiet    *logging.Limiter
+}
 
-	fills      fills
-	spools     *spool.Pool
-	renditions *renditions
-	versions   *lru.Cache[uint64, fileVersion]
-	direct     *memo[struct{}]              // keys whose responses peers cannot share
-	unblocked  *memo[struct{}]              // keys whose ranges cannot be cached
-	declined   *memo[string]                // why keys were not stored
-	variants   *lru.Cache[string, struct{}] // the latest that segments were stored under
-	preflights *memo[http.Header]
-	ahead      ahead
-	largeBody  chan struct{}
+func newNode(o Options, name string) *node {
+	instance := fmt.Sprintf("(ravencache %08x)", rand.Uint32())
+	return &node{
+		name: name, instance: instance, via: "1.1 " + name + " " + instance,
+		cluster: o.Cluster, counters: o.Counters, tasks: tasks.NewGroup(), log: o.Log, quiet: logging.NewLimiter(time.Minute),
+	}
+}
 
-	ctx        context.Context // of work that outlives its request
-	stop       context.CancelFunc
-	closing    sync.RWMutex
-	workers    sync.WaitGroup
-	background chan struct{}
+// inBackground runs work that nobody waits for, unless too much is running.
+func (n *node) inBackground(work func()) {
+	if !n.tasks.TryGo(work) {
+		n.counters.AheadSkipped.Add(1)
+	}
 }
 
 // New makes a proxy and registers its part of the peer protocol.
 func New(o Options, s *Settings) *Proxy {
-	p := &Proxy{
-		store: o.Store, policy: o.Policy, titles: o.Titles, cluster: o.Cluster, estimator: o.Estimator,
-		counters: o.Counters, log: o.Log, quiet: logging.NewLimiter(time.Minute),
-		name: s.Name, member: memberName(s.Name), instance: fmt.Sprintf("(ravencache %08x)", rand.Uint32()),
-		fills:  fills{running: map[fillKey]*fill{}},
-		spools: spool.NewPool(fillMemory, o.Store.Spill), renditions: newRenditions(),
-		direct: newMemo[struct{}](time.Minute), unblocked: newMemo[struct{}](time.Minute), preflights: newMemo[http.Header](time.Minute),
-		declined:  newMemo[string](time.Hour),
-		largeBody: make(chan struct{}, largeManifestsAtOnce), background: make(chan struct{}, maxBackground),
-	}
-	p.via = "1.1 " + p.name + " " + p.instance
-	p.versions, _ = lru.New[uint64, fileVersion](8 * memoSize)
-	p.variants, _ = lru.New[string, struct{}](8)
-	p.ahead.init()
-	p.ctx, p.stop = context.WithCancel(context.Background())
+	n := newNode(o, s.Name)
+	p := &Proxy{node: n, spools: spool.NewPool(fillMemory, o.Store.Spill), cache: newCache(o)}
+	files, invalidator := newLargeFiles(o.Store), &invalidator{node: n, cache: p.cache}
+	fills := &collapser{node: n, cache: p.cache, group: fill.NewGroup[outcome](n.tasks, p.spools)}
+	p.traits = &traitsKeeper{node: n, store: o.Store}
+	p.manifests = newManifests(n, o.Titles, o.Store)
+	p.admitter = &admitter{node: n, titles: o.Titles, files: files}
+	p.responder = newResponder(n, p.manifests)
+	p.relay = &relay{node: n, traits: p.traits, invalidator: invalidator}
+	p.preflights = newPreflights(p.relay, o.Store)
+
+	p.filler = &filler{node: n, cache: p.cache, fills: fills, files: files}
+	p.filler.origin = newFetcher(n, p.cache, fills, files, p.manifests, p.traits)
+	p.filler.peers = newPeerClient(n, p.cache, fills, p.traits)
+	p.filler.encoder = &encoder{node: n, cache: p.cache, fills: fills, peers: p.filler.peers, inputs: p.filler}
+	p.blocks = &assembler{filler: p.filler, files: files, invalidator: invalidator}
+	p.ahead = newLookahead(n, p.filler)
+	p.filler.encoder.onBusy = p.ahead.makeNext
+
 	p.Configure(s)
-	if p.cluster != nil {
-		p.cluster.Handle(methodObject, p.servePeer)
-		p.cluster.Handle(methodInvalidate, p.serveInvalidation)
-		p.cluster.Handle(methodTitle, func(_ context.Context, call *cluster.Call) error {
-			call.KeepAlive()
-			return p.titles.Adopt(call.Request)
-		})
+	if n.cluster != nil {
+		newPeerServer(p, o.Titles, invalidator).register()
 	}
 	return p
 }
@@ -129,81 +136,22 @@ func New(o Options, s *Settings) *Proxy {
 // Configure applies new settings to the requests that begin after it.
 func (p *Proxy) Configure(s *Settings) {
 	for _, one := range s.Table.Sites() {
-		p.restoreTraits(one)
+		p.traits.restore(one)
 	}
 	p.settings.Store(s)
 }
 
-// Close ends the fills that are still running, and waits for them.
-func (p *Proxy) Close() {
-	p.closing.Lock()
-	p.stop()
-	p.closing.Unlock()
-	p.workers.Wait()
-}
-
-// spawn runs work that Close waits for, unless the proxy is closing.
-func (p *Proxy) spawn(work func()) bool {
-	p.closing.RLock()
-	defer p.closing.RUnlock()
-	if p.ctx.Err() != nil {
-		return false
-	}
-	p.workers.Go(work)
-	return true
-}
-
-// inBackground runs work that nobody waits for, unless too much is running.
-func (p *Proxy) inBackground(work func()) {
-	select {
-	case p.background <- struct{}{}:
-		p.spawn(func() {
-			defer func() { <-p.background }()
-			work()
-		})
-	default:
-		p.counters.AheadSkipped.Add(1)
+// Tend does the bookkeeping that must go on when no request comes. Call it every
+// second, and after a purge.
+func (p *Proxy) Tend() {
+	p.ahead.unused.expire(time.Now())
+	for _, one := range p.settings.Load().Table.Sites() {
+		p.traits.forgetPurged(one)
 	}
 }
 
 // InTransit is the RAM that fills hold now.
 func (p *Proxy) InTransit() int64 { return p.spools.Used() }
 
-// ServeHTTP answers one client request.
-func (p *Proxy) ServeHTTP(w http.ResponseWriter, in *http.Request) {
-	settings := p.settings.Load()
-	out := newResponse(w, in, settings)
-	defer p.finish(out, settings)
-	r, refusal := p.admit(in, settings, out.event.Began)
-	if refusal != nil {
-		p.refuse(out, nil, refusal)
-		return
-	}
-	out.describe(r)
-	switch {
-	case in.Method == http.MethodOptions && isPreflight(in.Header):
-		p.preflight(out, r, in)
-	case in.Method != http.MethodGet && in.Method != http.MethodHead:
-		p.relay(out, r, in, "method")
-	case p.asksTheTime(r, in.Method) || r.ranges > 1 && !p.expectsManifest(r):
-		p.relay(out, r, in, "bypass")
-	default:
-		p.serve(out, r, in)
-	}
-}
-
-// asksTheTime is true for a UTCTiming URL. A manifest that doubles as one is
-// cached all the same, and is sent with the present date.
-func (p *Proxy) asksTheTime(r *request, method string) bool {
-	return !r.identified && p.titles.Index.IsClock(r.key) && (method == http.MethodHead || !p.expectsManifest(r))
-}
-
-func (p *Proxy) finish(out *response, settings *Settings) {
-	out.event.Took = time.Since(out.event.Began)
-	p.counters.Record(&out.event)
-	settings.Access.Record(&out.event)
-	if out.event.Aborted {
-		// A clean end would pass a part off as the whole.
-		panic(http.ErrAbortHandler)
-	}
-}
+// Close ends the fills that are still running, and waits for them.
+func (p *Proxy) Close() { p.node.tasks.Close() }

@@ -2,8 +2,7 @@ package proxy
 
 import (
 	"context"
-	"fmt"
-	"net"
+	"io"
 	"net/http"
 	"path"
 	"strings"
@@ -12,233 +11,154 @@ import (
 	"ravencache/internal/cmcd"
 	"ravencache/internal/config"
 	"ravencache/internal/httpcache"
+	"ravencache/internal/manifest"
+	"ravencache/internal/origin"
 	"ravencache/internal/site"
+	"ravencache/internal/titles"
 	"ravencache/mpd"
+	"ravencache/proxy/internal/forward"
+	"ravencache/proxy/internal/peerproto"
 	"ravencache/raven"
 	"ravencache/segcache"
 )
 
-const (
-	maxTarget = 16 << 10
-	maxRanges = 16
-	// wholeObject stands for "no block" where a block's offset is expected.
-	wholeObject = -1
-)
-
-// purpose is why an object is wanted.
-type purpose uint8
-
-const (
-	forViewer  purpose = iota
-	forSupport         // as a transrate's input, or to revalidate in the background
-	forMaking          // a viewer will soon want it: transrate it or do nothing
-	forReading         // a viewer will soon want it: get it by any route
-	forWarming
-)
-
-// keepsQuiet reports that the bytes are to be stored, and nobody reads them now.
-func (u purpose) keepsQuiet() bool { return u >= forMaking }
+const wholeObject = peerproto.WholeObject
 
 // request is what a viewer, a peer or the node itself wants. It does not change
 // once a fill can see it; variations are copies.
 type request struct {
 	*Settings
+	titles  *titles.Library
 	ctx     context.Context
 	began   time.Time
-	purpose purpose
+	purpose peerproto.Purpose
+	refused *refusal // nil if it was admitted
 
+	// What is asked for.
 	site   *site.Site
 	target string // as the origin gets it
 	key    string
-	header http.Header
+	block  int64 // its offset, or wholeObject
+	fields forward.Fields
 	asked  httpcache.Directives
 	hints  cmcd.Hints
-	client string
 
-	scheme, host string // by which the client reached the node
+	// What the manifests say of it.
+	identified      bool
+	segment         mpd.Segment
+	ladder          *raven.Ladder // nil unless the policy treats it as a segment
+	notBefore       time.Time     // anything fetched earlier is of a former broadcast
+	knownManifest   bool
+	expectsManifest bool // it is one, or is named like one
+	isClock         bool // a UTCTiming URL
+
+	// What concerns the client alone.
+	method, uri  string
+	scheme, host string // by which it reached the node
 	byteRange    httpcache.Range
 	ranges       int
-
-	identified bool
-	segment    mpd.Segment
-	ladder     *raven.Ladder // nil unless the policy treats it as a segment
-	notBefore  time.Time     // anything fetched earlier is of a former broadcast
+	upload       io.ReadCloser
+	uploadLength int64
+	onInterim    func(origin.Interim) // nil if it takes none
 
 	asker    *asker // the peer that passed the request on
 	noEncode bool
 	weight   float64 // of a title that is being warmed
 }
 
-// refusal is a response that the node writes itself.
-type refusal struct {
-	status int
-	text   string
+func (r *request) setSite(s *site.Site) {
+	r.site = s
+	r.fields.NoCookies, r.fields.NoOrigin = s.StripCookies, s.CORS == config.CORSOpen
 }
 
-func (r *refusal) Error() string { return r.text }
-
-// admit keys and identifies a client's request.
-func (p *Proxy) admit(in *http.Request, s *Settings, now time.Time) (*request, *refusal) {
-	target := in.RequestURI
-	if !strings.HasPrefix(target, "/") { // the absolute form names no host that is contacted
-		target = in.URL.RequestURI()
-	}
-	r := &request{Settings: s, ctx: in.Context(), began: now, header: in.Header, client: hostOf(in.RemoteAddr), scheme: "http", host: in.Host}
-	if in.TLS != nil || in.Header.Get("X-Forwarded-Proto") == "https" {
-		r.scheme = "https"
-	}
-	if local, ok := r.ctx.Value(http.LocalAddrContextKey).(net.Addr); ok && !isPlainHost(r.host) {
-		r.host = local.String()
-	}
-	if in.Method == http.MethodConnect || in.Method == http.MethodTrace {
-		return nil, &refusal{http.StatusMethodNotAllowed, in.Method + " is not served here"}
-	}
-	if refused := p.prepare(r, target); refused != nil {
-		return nil, refused
-	}
-	if in.Method == http.MethodHead {
-		r.ranges = 0
-	}
-	return r, nil
-}
-
-// prepare fills in what follows from the target, the host and the header.
-func (p *Proxy) prepare(r *request, target string) *refusal {
-	if len(target) > maxTarget {
-		return &refusal{http.StatusRequestURITooLong, fmt.Sprintf("the URL is longer than %d bytes", maxTarget)}
-	}
-	if p.loops(r.header) {
-		return &refusal{http.StatusLoopDetected, "this request has passed this node before; an origin points back at the cache"}
-	}
-	if r.site = r.Table.Match(r.host, target); r.site == nil {
-		return &refusal{http.StatusNotFound, "no site is configured for this host and path"}
-	}
-	if field := r.header["Range"]; len(field) > 0 {
-		if r.byteRange, r.ranges = httpcache.ParseRange(field[0]); r.ranges > maxRanges {
-			return &refusal{http.StatusRequestedRangeNotSatisfiable, fmt.Sprintf("more than %d ranges", maxRanges)}
-		}
-	}
-	_, query, _ := strings.Cut(target, "?")
-	r.hints = cmcd.FromRequest(r.header, query)
-	if r.Cache.ClientDirectives {
-		r.asked = httpcache.RequestDirectives(r.header)
-	}
-	p.identify(r, site.WithoutCMCD(target))
-	return nil
-}
-
-func (p *Proxy) identify(r *request, target string) {
-	r.target, r.key = target, r.Table.Key(r.site, target)
-	r.segment, r.identified = p.titles.Index.Lookup(r.key)
+// identify sets the key, and asks the index of manifests what it names.
+func (r *request) identify(target string) {
+	index := r.titles.Index
+	r.target, r.key, r.block = target, r.Table.Key(r.site, target), wholeObject
+	r.segment, r.identified = index.Lookup(r.key)
 	r.ladder, r.notBefore = nil, r.segment.Since
-	if r.identified && !r.segment.Whole && r.segment.Rung < maxRungs {
-		r.ladder = p.titles.Ladder(&r.segment)
+	if r.identified && !r.segment.Whole && r.segment.Rung < peerproto.MaxRungs {
+		r.ladder = r.titles.Ladder(&r.segment)
 	}
+	r.knownManifest = !r.identified && index.Manifest(r.key) != nil
+	r.expectsManifest = r.knownManifest || !r.identified && manifest.IsNamed(r.extension(), "")
+	r.isClock = !r.identified && index.IsClock(r.key)
 }
 
 // derive makes the request that the same viewer would send for another key.
-func (p *Proxy) derive(r *request, key string, why purpose) *request {
-	d := *r
-	d.purpose, d.asker, d.ranges, d.noEncode, d.began = why, nil, 0, false, time.Now()
-	d.asked = httpcache.Directives{}
+func (r *request) derive(key string, why peerproto.Purpose) *request {
+	d := r.onOwnBehalf(why)
+	d.ranges, d.noEncode, d.began = 0, false, time.Now()
 	if name, _ := site.SplitKey(key); r.Table.Named(name) != nil {
-		d.site = r.Table.Named(name)
+		d.setSite(r.Table.Named(name))
 	}
-	p.identify(&d, r.Table.Target(key, r.target))
+	d.identify(r.Table.Target(key, r.target))
 	if r.notBefore.After(d.notBefore) {
 		d.notBefore = r.notBefore
 	}
-	return &d
+	return d
 }
 
-// loops finds this node in Via. A namesake in another tier has another instance.
-func (p *Proxy) loops(h http.Header) bool {
-	for hop := range httpcache.Members(h["Via"]) {
-		_, by, _ := strings.Cut(hop, " ")
-		name, comment, _ := strings.Cut(by, " ")
-		if name == p.name && (comment == p.instance || !strings.HasPrefix(comment, "(ravencache ")) {
-			return true
-		}
+// onOwnBehalf is r as the node would send it, with no client or peer waiting.
+func (r *request) onOwnBehalf(why peerproto.Purpose) *request {
+	own := *r
+	own.purpose, own.method, own.asked = why, http.MethodGet, httpcache.Directives{}
+	own.asker, own.onInterim = nil, nil
+	return &own
+}
+
+func (r *request) withBlock(block int64) *request {
+	changed := *r
+	changed.block = block
+	return &changed
+}
+
+func (r *request) withContext(ctx context.Context) *request {
+	changed := *r
+	changed.ctx = ctx
+	return &changed
+}
+
+func (r *request) withoutEncoding() *request {
+	changed := *r
+	changed.noEncode = true
+	return &changed
+}
+
+func (r *request) isRead() bool { return r.method == http.MethodGet || r.method == http.MethodHead }
+
+// resumes reports a range that does not begin at the start.
+func (r *request) resumes() bool { return r.ranges > 0 && r.byteRange.First != 0 }
+
+func (r *request) isLive() bool { return r.identified && r.segment.Ladder.Live }
+
+func (r *request) path() string {
+	file, _, _ := strings.Cut(r.target, "?")
+	return file
+}
+
+func (r *request) extension() string { return strings.ToLower(path.Ext(r.path())) }
+
+// isMedia reports a segment or a manifest, also of a title that is not known.
+func (r *request) isMedia() bool {
+	switch r.extension() {
+	case ".m3u8", ".m3u", ".mpp", ".m4s", ".mp4", ".m4v", ".m4a", ".m4t", ".fmp4", ".cmfv", ".cmfa", ".cmft", ".cmfm", ".dash",
+		".ismv", ".isma", ".webm", ".ts", ".aac", ".ac3", ".ec3", ".mp3", ".vtt", ".webvtt", ".ttml":
+		return true
 	}
-	return false
+	return r.identified || r.expectsManifest
 }
 
-func hostOf(address string) string {
-	host, _, _ := net.SplitHostPort(address)
-	return host
-}
+// hasIgnoredQuery reports parameters that reach the origin and are not in the key.
+func (r *request) hasIgnoredQuery() bool { return len(r.key) != len(r.site.Name)+len(r.target) }
 
-// isPlainHost reports that a Host field can be written into a manifest.
-func isPlainHost(host string) bool {
-	return host != "" && !strings.ContainsFunc(host, func(c rune) bool {
-		letter := c >= 'a' && c <= 'z' || c >= 'A' && c <= 'Z'
-		return !letter && (c < '0' || c > '9') && !strings.ContainsRune(".-_:[]", c)
-	})
-}
+// isAnonymous reports that the origin sees nothing by which it would know the viewer.
+func (r *request) isAnonymous() bool { return !r.fields.HasCredentials() && !r.hasIgnoredQuery() }
 
-func (r *request) extension() string {
-	name, _, _ := strings.Cut(r.target, "?")
-	return strings.ToLower(path.Ext(name))
-}
+// speaksForAll reports that what the origin tells r may remove what others are served.
+func (r *request) speaksForAll() bool { return !r.asked.NoStore && !r.fields.HasCredentials() }
 
-func (p *Proxy) expectsManifest(r *request) bool {
-	return !r.identified && (r.extension() == ".mpd" || p.titles.Index.Manifest(r.key) != nil)
-}
-
-// field is a request field as the origin would see it.
-func (r *request) field(name string) []string {
-	if name == "Cookie" && r.site.StripCookies || name == "Origin" && r.site.CORS == config.CORSOpen {
-		return nil
-	}
-	return r.header[name]
-}
-
-// credentialed reports that the origin may be answering this viewer only.
-func (r *request) credentialed() bool {
-	for name := range r.header {
-		for _, mark := range [...]string{"Cookie", "Auth", "Token", "Signature", "-Key", "Apikey", "Jwt"} {
-			if strings.Contains(name, mark) && len(r.field(name)) > 0 {
-				return true
-			}
-		}
-	}
-	return false
-}
-
-// forwarded is the header for the origin, with the client's conditions in it.
-func (p *Proxy) forwarded(r *request) http.Header {
-	h := make(http.Header, len(r.header)+4)
-	for name := range r.header {
-		if values := r.field(name); len(values) > 0 {
-			h[name] = values[:len(values):len(values)]
-		}
-	}
-	httpcache.StripHopByHop(h)
-	h.Add("Via", p.via)
-	if r.client != "" {
-		h.Set("X-Forwarded-For", strings.Join(append(h["X-Forwarded-For"], r.client), ", "))
-	}
-	if h["User-Agent"] == nil {
-		h.Set("User-Agent", "ravencache")
-	}
-	return h
-}
-
-// shared is the header for a fill, whose response must suit every client.
-func (p *Proxy) shared(r *request) http.Header {
-	h := p.forwarded(r)
-	for _, name := range [...]string{
-		"Range", "If-Range", "If-Match", "If-None-Match", "If-Modified-Since", "If-Unmodified-Since", "Content-Length", "Expect",
-		// An origin that builds URLs from these would put one client's choice in everyone's manifest.
-		"Forwarded", "X-Forwarded-Host",
-	} {
-		delete(h, name)
-	}
-	h.Set("Accept-Encoding", "identity")
-	return h
-}
-
-// place is the point by which the object finds its home.
+// place is the point by which the object, or one block of it, finds its home.
 func (r *request) place(block int64) uint64 {
 	switch {
 	case r.ladder != nil && r.segment.Init:
@@ -256,17 +176,10 @@ func (r *request) place(block int64) uint64 {
 func (r *request) demand(id uint64) raven.Request {
 	d := raven.Request{Key: id, Ladder: r.ladder, FromPeer: r.asker != nil}
 	if r.ladder != nil {
-		if d.Rung, d.Segment = r.segment.Rung, r.segment.Position; r.segment.Init {
+		d.Rung, d.Segment = r.segment.Rung, r.segment.Position
+		if r.segment.Init {
 			d.Segment = -1
 		}
 	}
 	return d
-}
-
-func (r *request) item(head *segcache.Head) raven.Item {
-	if r.ladder == nil || head.IsBlock() {
-		return raven.Item{}
-	}
-	d := r.demand(0)
-	return raven.Item{Ladder: r.ladder.ID, Segment: d.Segment, Rung: uint8(d.Rung), Made: head.SourceKey != ""}
 }

@@ -1,19 +1,22 @@
 package proxy
 
 import (
+	"context"
 	"errors"
-	"io"
 	"math"
 	"net/http"
-	"strconv"
+	"strings"
 	"time"
 
 	"go.uber.org/zap"
 
 	"ravencache/internal/httpcache"
 	"ravencache/internal/logging"
-	"ravencache/internal/site"
+	"ravencache/internal/origin"
 	"ravencache/internal/stats"
+	"ravencache/proxy/internal/body"
+	"ravencache/proxy/internal/fill"
+	"ravencache/segcache"
 )
 
 const (
@@ -23,51 +26,86 @@ const (
 	endlessRange = 1 << 40
 )
 
-// serve answers a GET or HEAD through the cache.
-func (p *Proxy) serve(out *response, r *request, in *http.Request) {
-	if out.headOnly && !p.expectsManifest(r) && !r.asked.OnlyIfCached && !p.lookup(r, wholeObject, r.began).fresh {
-		p.relay(out, r, in, "uri-miss")
-		return
-	}
-	err := errAgain
-	for try := 0; errors.Is(err, errAgain) && try < 2; try++ {
-		err = p.attempt(out, r)
-	}
-	switch {
-	case errors.Is(err, errRelay):
-		p.unblocked.set(r.key, struct{}{})
-		p.relay(out, r, in, "bypass")
-	case err != nil:
-		p.refuse(out, r, err)
-	}
+// transport writes a response to one client: through net/http, or straight onto a socket.
+type transport interface {
+	// send writes the head and then length bytes of b from offset, and returns how
+	// many of those went.
+	send(ctx context.Context, h head, b body.Body, offset, length int64) (int64, error)
 }
 
-// attempt returns an error only while nothing has been sent.
-func (p *Proxy) attempt(out *response, r *request) error {
-	block := p.firstBlock(r)
-	if block != wholeObject && p.unblocked.has(r.key) && !p.lookup(r, wholeObject, r.began).fresh {
-		return errRelay
+type responder struct {
+	*node
+	manifests   *manifests
+	cacheStatus *cacheStatusWriter
+}
+
+func newResponder(n *node, manifests *manifests) *responder {
+	return &responder{n, manifests, newCacheStatusWriter(n.name)}
+}
+
+// respond sends res, or else says why there is none, and counts the request. It
+// reports a response that the client must not take for whole.
+func (s *responder) respond(out transport, r *request, res *response, failure error) (aborted bool) {
+	var p part
+	if failure == nil {
+		p, failure = s.prepare(r, res)
+		defer res.body.Close()
 	}
-	a, err := p.obtain(r, block)
-	if err != nil {
-		return err
-	}
-	switch {
-	case a.Manifest:
-		if err := p.render(r, a); err != nil {
-			return err
+	e := newEvent(r)
+	if failure != nil {
+		if r.refused == nil && r.ctx.Err() != nil {
+			e.Status, e.Aborted = statusClientGone, true
+			return s.record(r, &e)
 		}
-	case a.IsBlock():
-		return p.respondInBlocks(out, r, a)
+		res = s.refusalFor(r, failure).response()
+		p = wholeOf(res)
 	}
-	defer a.body.Close()
-	p.workAhead(r, a.Head)
-	part, err := r.choose(a, a.Size)
-	if err != nil {
-		return err
+	now := time.Now()
+	h := s.headOf(r, res, p, now)
+	if r.method == http.MethodHead {
+		p.length = 0
 	}
-	p.respond(out, r, a, part)
-	return nil
+	sent, err := out.send(r.ctx, h, res.body, p.offset-res.Offset, p.length)
+	e.Status, e.Route, e.Saved = p.status, res.trail.route, failure == nil && !res.trail.fetched
+	e.FirstByte, e.Bytes, e.Aborted = now.Sub(r.began), sent, err != nil
+	return s.record(r, &e)
+}
+
+// prepare turns res into the form that this client gets, and picks the part of it.
+func (s *responder) prepare(r *request, res *response) (part, error) {
+	switch {
+	case res.final:
+		return wholeOf(res), nil
+	case res.Manifest:
+		if err := s.manifests.render(r, res); err != nil {
+			return part{}, err
+		}
+	}
+	if r.mustGunzip(res.Head) {
+		gunzip(res)
+	}
+	if growing, ok := res.body.(body.Growing); ok && res.Size == httpcache.Open {
+		return r.partOfGrowing(res.Head, growing)
+	}
+	return r.partOf(res.Head, res.size()), nil
+}
+
+// mustGunzip reports a body in a coding that the client does not take, and that the
+// node may undo.
+func (r *request) mustGunzip(h *segcache.Head) bool {
+	return httpcache.IsGzipped(h.Header) && h.Size != 0 && !httpcache.AcceptsGzip(r.fields.Header) &&
+		!httpcache.ResponseDirectives(h.Header).NoTransform
+}
+
+func gunzip(res *response) {
+	plain := *res.Head
+	plain.Size, plain.Total, plain.Header = httpcache.Open, 0, res.Header.Clone()
+	delete(plain.Header, "Content-Encoding")
+	httpcache.DropDigests(plain.Header)
+	if tag := plain.Header.Get("Etag"); tag != "" { // the same content in other bytes
+		plain.Header.Set("Etag", "W/"+strings.TrimPrefix(tag, "W/"))
+	}
+	res.Head, res.body, res.gunzipped = &plain, body.Gunzip(res.body, res.size()), true
 }
 
 // part is what a response carries of a body of the given size.
@@ -76,112 +114,112 @@ type part struct {
 	offset, length, size int64
 }
 
-// choose evaluates the client's conditions and range.
-func (r *request) choose(a *answer, size int64) (part, error) {
-	whole := part{a.Status, 0, size, size}
-	if a.Status != http.StatusOK {
-		return whole, nil
-	}
-	if status := httpcache.Precondition(r.header, a.Header); status != 0 {
-		return part{status: status}, nil
-	}
-	if r.ranges != 1 || !httpcache.RangeApplies(r.header, a.Header) {
-		return whole, nil
-	}
-	if want := r.byteRange; size == httpcache.Open {
-		growing, spooled := a.body.(fillBody)
-		if !spooled || want == (httpcache.Range{First: 0, Last: httpcache.Open}) {
-			return whole, nil
+func wholeOf(res *response) part { return part{res.Status, 0, res.Size, res.Size} }
+
+// partOf evaluates the client's conditions and range (RFC 9110 section 13.2.2).
+func (r *request) partOf(h *segcache.Head, size int64) part {
+	if h.Status < http.StatusMultipleChoices {
+		if status := httpcache.Precondition(r.fields.Header, h.Header); status != 0 {
+			return part{status: status}
 		}
-		// Wait for the range's last byte, or else for the end, which gives the size.
-		awaited, length := want.Last, want.Last-want.First+1
-		if want.First == httpcache.Open || want.Last == httpcache.Open {
-			awaited = math.MaxInt64
-		} else if want.Last >= endlessRange {
-			awaited, length = want.First, httpcache.Open
-		}
-		var err error
-		switch size, err = growing.f.spool.Await(r.ctx, awaited, nil); {
-		case err == nil:
-			return part{http.StatusPartialContent, want.First, length, httpcache.Open}, nil
-		case errors.Is(err, errOverflow):
-			return whole, nil
-		case !errors.Is(err, io.EOF):
-			return part{}, err
-		}
+	}
+	if size == httpcache.Open || !r.wantsRangeOf(h) {
+		return part{h.Status, 0, size, size}
 	}
 	offset, length := r.byteRange.Within(size)
 	if length == 0 {
-		return part{status: http.StatusRequestedRangeNotSatisfiable, size: size}, nil
+		return part{status: http.StatusRequestedRangeNotSatisfiable, size: size}
 	}
-	return part{http.StatusPartialContent, offset, length, size}, nil
+	return part{http.StatusPartialContent, offset, length, size}
 }
 
-func (p *Proxy) respond(out *response, r *request, a *answer, part part) {
-	h := out.w.Header()
-	p.dress(h, r, a)
-	if a.showsAge() {
-		h.Set("Age", strconv.FormatInt(int64(a.Age(time.Now())/time.Second), 10))
+func (r *request) wantsRangeOf(h *segcache.Head) bool {
+	return r.ranges == 1 && h.Status == http.StatusOK && httpcache.RangeApplies(r.fields.Header, h.Header) && !r.mustGunzip(h)
+}
+
+// partOfGrowing waits for the range's last byte, or else for the end, which gives the size.
+func (r *request) partOfGrowing(h *segcache.Head, growing body.Growing) (part, error) {
+	whole, want := r.partOf(h, httpcache.Open), r.byteRange
+	if whole.status != http.StatusOK || !r.wantsRangeOf(h) || want == (httpcache.Range{First: 0, Last: httpcache.Open}) {
+		return whole, nil
 	}
-	if a.Status == http.StatusOK && !a.own {
-		h.Set("Accept-Ranges", "bytes")
+	awaited, length := want.Last, want.Last-want.First+1
+	if want.First == httpcache.Open || want.Last == httpcache.Open {
+		awaited = math.MaxInt64
+	} else if want.Last >= endlessRange {
+		awaited, length = want.First, httpcache.Open
+	}
+	extent, err := growing.Await(r.ctx, awaited)
+	switch {
+	case extent.Size > awaited:
+		return part{http.StatusPartialContent, want.First, length, httpcache.Open}, nil
+	case extent.Complete:
+		return r.partOf(h, extent.Size), nil
+	}
+	return whole, err // it has outgrown its spool, or broken off
+}
+
+// headOf decides every field of a response, for all transports.
+func (s *responder) headOf(r *request, res *response, p part, now time.Time) head {
+	h := head{
+		status: p.status, length: p.length, age: omitted, cacheStatus: s.cacheStatus.member(res),
+		common: commonFields{r: r, res: res, status: p.status, via: s.via, stance: r.corsStance(now)},
+	}
+	if earlier := res.Header["Cache-Status"]; earlier != nil {
+		h.cacheStatus = strings.Join(earlier, ", ") + ", " + h.cacheStatus
+	}
+	if res.showsAge() {
+		h.age = int64(res.Age(now) / time.Second)
 	}
 	switch {
-	case part.status == a.Status:
-	case part.status == http.StatusPartialContent && part.length == httpcache.Open:
-		h.Set("Content-Range", httpcache.ContentRange(part.offset, r.byteRange.Last-part.offset+1, part.size))
-	case part.status == http.StatusPartialContent:
-		h.Set("Content-Range", httpcache.ContentRange(part.offset, part.length, part.size))
-	case part.status == http.StatusRequestedRangeNotSatisfiable:
-		h.Set("Content-Range", "bytes */"+strconv.FormatInt(part.size, 10))
-		fallthrough
-	case part.status == http.StatusPreconditionFailed: // the object's lifetime is not this answer's
-		h.Set("Cache-Control", "no-store")
-		delete(h, "Content-Encoding")
+	case p.status == http.StatusNotModified || p.status == http.StatusNoContent:
+		h.length = omitted
+	case p.status == res.Status:
+	case p.status == http.StatusPartialContent && p.length == httpcache.Open:
+		h.contentRange = httpcache.ContentRange(p.offset, r.byteRange.Last-p.offset+1, p.size)
+	case p.status == http.StatusPartialContent:
+		h.contentRange = httpcache.ContentRange(p.offset, p.length, p.size)
+	case p.status == http.StatusRequestedRangeNotSatisfiable:
+		h.contentRange = httpcache.UnsatisfiedRange(p.size)
 	}
-	if part.length != httpcache.Open && part.status != http.StatusNotModified && part.status != http.StatusNoContent {
-		h.Set("Content-Length", strconv.FormatInt(part.length, 10))
-	}
-	out.event.Route = a.trail.route
-	out.begin(part.status)
-	if !out.headOnly && part.length != 0 {
-		if err := a.body.send(r.ctx, out, part.offset, part.length); err != nil {
-			out.Flush()
-			out.event.Aborted = true
-		}
-	}
-	out.event.Saved = !a.trail.fetched
+	return h
 }
 
-// refuse writes the node's own answer; r is nil if the request was not admitted.
-// It is the one place where errors become statuses.
-func (p *Proxy) refuse(out *response, r *request, err error) {
+// showsAge is false for a response that has just come from the origin.
+func (res *response) showsAge() bool {
+	return !res.own && (!res.trail.fetched || res.Header["Age"] != nil)
+}
+
+// refusalFor is the one place where errors become statuses.
+func (s *responder) refusalFor(r *request, err error) *refusal {
 	var refused *refusal
-	switch {
-	case errors.As(err, &refused):
-	case r.ctx.Err() != nil:
-		out.event.Status, out.event.Aborted = statusClientGone, true
-		return
-	default:
-		if refused = (&refusal{http.StatusBadGateway, "the origin could not be reached, or broke off"}); site.IsTimeout(err) {
-			refused = errOriginSlow
-		}
-		if p.quiet.Allow("origin " + r.site.Name) {
-			p.log.Warn("the origin failed", zap.String("site", r.site.Name), zap.String("url", logging.Redact(r.target)), zap.Error(err))
-		}
+	if errors.As(err, &refused) {
+		return refused
 	}
-	h, route := out.w.Header(), stats.None
-	h.Set("Cache-Status", p.member+"; detail="+route.String())
-	if r != nil {
-		if applyCORS(h, r, false); refused != errNotCached {
-			route = stats.Origin
-			h.Set("Cache-Status", p.member+"; fwd=uri-miss; detail="+route.String())
-		}
+	if errors.Is(err, fill.ErrBusy) || errors.Is(err, fill.ErrClosing) {
+		return &refusal{http.StatusServiceUnavailable, err.Error(), true}
 	}
-	h.Set("Content-Type", "text/plain; charset=utf-8")
-	h.Set("Cache-Control", "no-store")
-	h.Set("Via", p.via)
-	out.event.Route = route
-	out.begin(refused.status)
-	_, _ = io.WriteString(out, "ravencache: "+refused.text+"\n")
+	if s.quiet.Allow("origin " + r.site.Name) {
+		s.log.Warn("the origin failed", zap.String("site", r.site.Name), zap.String("url", logging.Redact(r.target)), zap.Error(err))
+	}
+	if origin.IsTimeout(err) {
+		return errOriginSlow
+	}
+	return errOriginLost
+}
+
+func newEvent(r *request) stats.Event {
+	e := stats.Event{Began: r.began, Method: r.method, Target: r.uri, Client: r.fields.Client}
+	if r.refused == nil {
+		d := r.demand(segcache.ID(r.key, ""))
+		e.Object, e.Ladder, e.Rung, e.Segment = d.Key, d.Ladder, d.Rung, d.Segment
+	}
+	return e
+}
+
+func (s *responder) record(r *request, e *stats.Event) (aborted bool) {
+	e.Took = time.Since(e.Began)
+	s.counters.Record(e)
+	r.Access.Record(e)
+	return e.Aborted
 }

@@ -1,93 +1,86 @@
 package proxy
 
 import (
-	"io"
 	"net/http"
-	"slices"
 	"strconv"
 	"strings"
 	"time"
 
 	"ravencache/internal/stats"
+	"ravencache/proxy/internal/body"
 	"ravencache/segcache"
 )
 
-// response is the client's side of a request. It counts what is sent, and gives
-// each write the send timeout.
+// response is ready to be sent. Its body must be closed.
 type response struct {
-	w        http.ResponseWriter
-	control  *http.ResponseController
-	patience time.Duration
-	headOnly bool
-	event    stats.Event
+	*segcache.Head
+	body   body.Body
+	trail  trail
+	object *segcache.Object // when the body is stored here
+
+	own     bool // only the request that fetched it may have it
+	private bool // it must not reach another node, or be opened to other pages
+	// lenient marks one that a peer gave on terms that another request might not get.
+	lenient bool
+	// final marks one whose range and conditions are settled: a relayed one, or the node's own.
+	final     bool
+	gunzipped bool
 }
 
-func newResponse(w http.ResponseWriter, in *http.Request, s *Settings) *response {
-	return &response{
-		w: w, control: http.NewResponseController(w), patience: s.Server.SendTimeout.Std(), headOnly: in.Method == http.MethodHead,
-		event: stats.Event{Began: time.Now(), Method: in.Method, Target: in.RequestURI, Client: hostOf(in.RemoteAddr)},
+// size is that of the whole representation, also for a block.
+func (res *response) size() int64 {
+	if res.IsBlock() {
+		return res.Total
 	}
+	return res.Size
 }
 
-func (o *response) describe(r *request) { describe(&o.event, r) }
-
-func describe(e *stats.Event, r *request) {
-	e.Object = segcache.ID(r.key, "")
-	d := r.demand(0)
-	e.Ladder, e.Rung, e.Segment = d.Ladder, d.Rung, d.Segment
+// trail is how a response was got, for Cache-Status and the counters.
+type trail struct {
+	route        stats.Route
+	forwarded    string // the reason, by RFC 9211; empty for a hit
+	originStatus int    // where it differs from the response's
+	collapsed    bool
+	stale        bool
+	fetched      bool   // some node asked the origin for this request
+	upstream     string // the peer's member of Cache-Status
 }
 
-func (o *response) begin(status int) {
-	o.event.Status, o.event.FirstByte = status, time.Since(o.event.Began)
-	o.extend()
-	o.w.WriteHeader(status)
+// cacheStatusWriter writes this node's member of the field of RFC 9211.
+type cacheStatusWriter struct {
+	name string
+	hits [stats.Routes]string
 }
 
-func (o *response) extend() { _ = o.control.SetWriteDeadline(time.Now().Add(o.patience)) }
-
-func (o *response) Write(p []byte) (int, error) {
-	o.extend()
-	n, err := o.w.Write(p)
-	o.event.Bytes += int64(n)
-	return n, err
-}
-
-// ReadFrom lets a file reach sendfile.
-func (o *response) ReadFrom(r io.Reader) (int64, error) {
-	o.extend()
-	n, err := io.Copy(o.w, r)
-	o.event.Bytes += n
-	return n, err
-}
-
-// Flush comes before a wait for more bytes. That wait is not the client's fault,
-// and HTTP/2 would reset the stream if the deadline passed during it.
-func (o *response) Flush() {
-	o.extend()
-	_ = o.control.Flush()
-	_ = o.control.SetWriteDeadline(time.Time{})
-}
-
-// memberName writes a node's name as a structured field's token or string.
-func memberName(name string) string {
-	if name[0] >= '0' && name[0] <= '9' {
-		return strconv.Quote(name)
+func newCacheStatusWriter(name string) *cacheStatusWriter {
+	if name[0] >= '0' && name[0] <= '9' { // it would not be a structured field's token
+		name = strconv.Quote(name)
 	}
-	return name
+	w := &cacheStatusWriter{name: name}
+	for route := range stats.Routes {
+		w.hits[route] = w.compose(&response{trail: trail{route: route}})
+	}
+	return w
 }
 
-// cacheStatus is this node's member of the field of RFC 9211.
-func (p *Proxy) cacheStatus(a *answer) string {
-	t := &a.trail
+func (w *cacheStatusWriter) member(res *response) string {
+	if res.trail == (trail{route: res.trail.route}) {
+		return w.hits[res.trail.route]
+	}
+	return w.compose(res)
+}
+
+func (w *cacheStatusWriter) compose(res *response) string {
+	t := &res.trail
 	var member strings.Builder
 	if t.upstream != "" {
 		member.WriteString(t.upstream + ", ")
 	}
-	member.WriteString(p.member)
-	if t.forwarded == "" {
-		member.WriteString("; hit")
-	} else {
+	member.WriteString(w.name)
+	if t.forwarded != "" {
 		member.WriteString("; fwd=" + t.forwarded)
+	} else if t.route != stats.None {
+		member.WriteString("; hit")
 	}
 	if t.originStatus != 0 {
 		member.WriteString("; fwd-status=" + strconv.Itoa(t.originStatus))
@@ -96,43 +89,61 @@ func (p *Proxy) cacheStatus(a *answer) string {
 		member.WriteString("; collapsed")
 	}
 	if t.stale {
-		member.WriteString("; ttl=" + strconv.Itoa(min(-1, int((a.Lifetime-a.Age(time.Now())).Seconds()))))
+		member.WriteString("; ttl=" + strconv.Itoa(min(-1, int((res.Lifetime-res.Age(time.Now())).Seconds()))))
 	}
 	member.WriteString("; detail=" + t.route.String())
 	return member.String()
 }
 
-// appendField extends a list without touching the slice that h shares with the store.
-func appendField(h http.Header, name, member string) {
-	h[name] = []string{strings.Join(append(slices.Clip(h[name]), member), ", ")}
+// outcome is what a step, or a whole plan, came to. It is never a failure.
+type outcome struct {
+	kind     outcomeKind
+	response *response   // for gotResponse
+	order    encodeOrder // for encodeAtAsker
 }
 
-// showsAge is false for a response that has just come from the origin.
-func (a *answer) showsAge() bool { return !a.own && (!a.trail.fetched || a.Header["Age"] != nil) }
+type outcomeKind uint8
 
-func (r *request) towardsClient(location string) (string, bool) {
-	if strings.HasPrefix(location, "/") && !strings.HasPrefix(location, "//") {
-		return r.site.FromPath(location)
-	}
-	return r.Table.ToNode(r.site, r.scheme, r.host, location)
+const (
+	gotNothing    outcomeKind = iota // the next step may have it
+	gotResponse                      // from the store, or from a fill
+	mustRelay                        // the origin's ranges cannot be cached, so the client's own request goes to it
+	encodeAtAsker                    // the home says that the viewer's node should make it
+	madeElsewhere                    // a peer has done the work ahead, and keeps the bytes
+)
+
+func responded(res *response) outcome { return outcome{kind: gotResponse, response: res} }
+
+// encodeOrder says from which rung to make a segment, and which node has that rung.
+type encodeOrder struct {
+	rung   int
+	holder string
 }
 
-// dress sets the fields that do not depend on the range or the time.
-func (p *Proxy) dress(h http.Header, r *request, a *answer) {
-	for name, values := range a.Header {
-		h[name] = values
+// refusal is a failure that the node words itself.
+type refusal struct {
+	status int
+	text   string
+	// forwarded says that it came on the way to the origin.
+	forwarded bool
+}
+
+func refuse(status int, text string) *refusal { return &refusal{status: status, text: text} }
+
+func (r *refusal) Error() string { return r.text }
+
+var (
+	errNotCached  = refuse(http.StatusGatewayTimeout, "not cached, and the request forbids asking the origin")
+	errOriginSlow = &refusal{http.StatusGatewayTimeout, "the origin did not answer in time", true}
+	errOriginLost = &refusal{http.StatusBadGateway, "the origin could not be reached, or broke off", true}
+)
+
+func (r *refusal) response() *response {
+	text := body.Bytes("ravencache: " + r.text + "\n")
+	header := http.Header{"Content-Type": {"text/plain; charset=utf-8"}, "Cache-Control": {"no-store"}}
+	res := &response{Head: &segcache.Head{Status: r.status, Header: header, Size: int64(len(text))}, body: text, own: true, final: true}
+	if r.forwarded {
+		res.trail = trail{route: stats.Origin, forwarded: "uri-miss"}
 	}
-	if h["Content-Type"] == nil {
-		h["Content-Type"] = nil // or net/http would guess one
-	}
-	appendField(h, "Via", p.via)
-	appendField(h, "Cache-Status", p.cacheStatus(a))
-	for _, name := range [...]string{"Location", "Content-Location"} {
-		if len(h[name]) == 1 {
-			if rewritten, ok := r.towardsClient(h[name][0]); ok {
-				h[name] = []string{rewritten}
-			}
-		}
-	}
-	applyCORS(h, r, a.private)
+	return res
 }

@@ -34,6 +34,7 @@ type Head struct {
 	Splice     bool // an MPD that names a configured origin
 	SawOrigin  bool // fetched for a request with an Origin field
 	Incomplete bool // the origin gave no way to tell a cut body from a whole one
+	Decoded    bool // a manifest that came gzipped; its validators are those of the origin's bytes
 }
 
 // ID is the number by which the store, the policy and peers know an object.
@@ -66,7 +67,7 @@ func (h *Head) Encode(w *wire.Writer, epoch time.Time) {
 	} {
 		w.Int(n)
 	}
-	w.Flags(h.NeverStale, h.Manifest, h.Live, h.Splice, h.SawOrigin, h.Incomplete)
+	w.Flags(h.NeverStale, h.Manifest, h.Live, h.Splice, h.SawOrigin, h.Incomplete, h.Decoded)
 }
 
 // DecodeHead reads what Encode wrote.
@@ -75,7 +76,7 @@ func DecodeHead(r *wire.Reader, epoch time.Time) (*Head, error) {
 	h.Status, h.Size, h.Offset, h.Total = int(r.Int()), r.Int(), r.Int(), r.Int()
 	h.Fetched, h.Born = epoch.Add(time.Duration(r.Int())), epoch.Add(time.Duration(r.Int()))
 	h.Lifetime, h.WhileRevalidate, h.IfError = time.Duration(r.Int()), time.Duration(r.Int()), time.Duration(r.Int())
-	r.Flags(&h.NeverStale, &h.Manifest, &h.Live, &h.Splice, &h.SawOrigin, &h.Incomplete)
+	r.Flags(&h.NeverStale, &h.Manifest, &h.Live, &h.Splice, &h.SawOrigin, &h.Incomplete, &h.Decoded)
 	if err := r.Err(); err != nil {
 		return nil, err
 	}

@@ -6,7 +6,6 @@ import (
 	"errors"
 	"io/fs"
 	"slices"
-	"strings"
 	"sync"
 	"sync/atomic"
 	"time"
@@ -33,25 +32,11 @@ type Purge struct {
 	Age time.Duration `json:"age,omitempty"`
 }
 
-func (p *Purge) covers(key string) bool {
-	slash := strings.IndexByte(key, '/')
-	if slash < 0 || p.Site != "" && p.Site != key[:slash] {
-		return false
-	}
-	return key[slash:] == p.Target || !p.Exact && strings.HasPrefix(key[slash:], p.Target)
-}
-
 // PurgeLog is the recent purges, as nodes exchange them.
 type PurgeLog struct {
 	Purges []Purge `json:"purges"`
 	// Forgotten is the issue time of the newest purge that fell off the log.
 	Forgotten time.Time `json:"forgotten,omitzero"`
-}
-
-type ban struct {
-	Purge
-	Until time.Time `json:"until"` // by this node's clock
-	Swept bool      `json:"swept"`
 }
 
 // savedBans is the purges note.
@@ -81,9 +66,12 @@ func (s *Store) restoreBans() {
 	}
 	if err != nil && errors.Is(err, errDamaged) {
 		s.log.Warn("the list of purges is damaged, so the whole cache is purged", zap.Error(err))
-		b.List = []ban{{Purge: Purge{Target: "/"}, Until: time.Now()}}
+		b.List = []ban{newBan(Purge{Target: "/"}, time.Now())}
 	} else if err != nil && !errors.Is(err, fs.ErrNotExist) {
 		s.log.Debug("no list of purges could be read", zap.Error(err))
+	}
+	for i := range b.List {
+		b.List[i].spellOut()
 	}
 	b.epoch.Store(1)
 	b.wake <- struct{}{}
@@ -98,7 +86,7 @@ func (s *Store) Purge(orders ...Purge) error {
 	for _, p := range orders {
 		known := slices.ContainsFunc(b.List, func(old ban) bool { return old.ID == p.ID })
 		if p.ID == 0 || !known && p.Issued.After(b.Forgotten) {
-			b.List = append(b.List, ban{Purge: p, Until: time.Now().Add(-max(p.Age, 0))})
+			b.List = append(b.List, newBan(p, time.Now().Add(-max(p.Age, 0))))
 		}
 	}
 	added := len(b.List) > before
@@ -167,39 +155,6 @@ func (s *Store) saveBans() error {
 		return err
 	}
 	return s.notes.save(purgesNote, data, true)
-}
-
-// Invalidate retires every variant and block of a key that was fetched before
-// the given time. Unlike a purge it is cheap, and is forgotten at a restart.
-func (s *Store) Invalidate(key string, before time.Time) {
-	s.bans.mu.Lock()
-	if old, _ := s.bans.invalidated.Peek(ID(key, "")); before.After(old) {
-		s.bans.invalidated.Add(ID(key, ""), before)
-	}
-	s.bans.mu.Unlock()
-	s.bans.epoch.Add(1)
-}
-
-// Banned reports whether a purge or an invalidation covers a response, or the
-// source that it was made from.
-func (s *Store) Banned(h *Head) bool {
-	return s.BannedSince(h.Key, h.Fetched) || h.SourceKey != "" && s.BannedSince(h.SourceKey, h.Fetched)
-}
-
-// BannedSince reports whether key was purged or invalidated after a fetch.
-func (s *Store) BannedSince(key string, fetched time.Time) bool {
-	b := &s.bans
-	b.mu.RLock()
-	defer b.mu.RUnlock()
-	if at, ok := b.invalidated.Peek(ID(key, "")); ok && fetched.Before(at) {
-		return true
-	}
-	for i := range b.List {
-		if !fetched.After(b.List[i].Until) && b.List[i].covers(key) {
-			return true
-		}
-	}
-	return false
 }
 
 func (s *Store) sweepForever(ctx context.Context) {

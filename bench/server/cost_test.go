@@ -92,7 +92,7 @@ func BenchmarkSendfile(b *testing.B) {
 	node.Wrapper = []string{tool(b, "strace"), "-D", "-f", "-e", "trace=sendfile", "-o", trace}
 	node.Restart()
 	for i := range hits {
-		fields := []string{`If-None-Match: "other"`}[:i%2] // half go through net/http
+		fields := []string{"Connection: close"}[:i%2] // half go through net/http
 		if r := node.Get("/1.m4s", fields...); r.Status != http.StatusOK || !r.Hit() {
 			b.Fatal(r.Header)
 		}

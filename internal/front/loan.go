@@ -4,6 +4,7 @@ import (
 	"bytes"
 	"io"
 	"net"
+	"net/http"
 	"os"
 	"sync"
 	"sync/atomic"
@@ -16,7 +17,8 @@ type loan struct {
 	*net.TCPConn
 	owner    *Conn
 	head     []byte
-	answered atomic.Bool // net/http has finished, and would take another request
+	handler  http.HandlerFunc // nil for the server's own
+	answered atomic.Bool      // net/http has finished, and would take another request
 
 	interrupt chan struct{}
 	returned  chan struct{}
@@ -26,7 +28,11 @@ type loan struct {
 // lend has net/http answer one request, and reports whether the connection can
 // carry another.
 func (c *Conn) lend(head []byte) bool {
-	l := &loan{TCPConn: c.TCPConn, owner: c, head: bytes.Clone(head), interrupt: make(chan struct{}, 1), returned: make(chan struct{})}
+	l := &loan{
+		TCPConn: c.TCPConn, owner: c, head: bytes.Clone(head), handler: c.request.Continue,
+		interrupt: make(chan struct{}, 1), returned: make(chan struct{}),
+	}
+	c.request.Continue = nil
 	c.server.desk.pass(l)
 	<-l.returned
 	c.idleSet, c.sendSet = time.Time{}, time.Time{}

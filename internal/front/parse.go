@@ -14,7 +14,10 @@ type Request struct {
 	Target, Host string
 	Header       http.Header
 	Client       string // its address
-	Conditional  bool   // it has an If- field
+
+	// Continue may be set by a handler that declines the request. net/http then calls it in
+	// place of ServeHTTP, so that no work is done twice.
+	Continue http.HandlerFunc
 
 	values []string
 }
@@ -48,7 +51,7 @@ func (r *Request) parse(head []byte) kind {
 		return foreign
 	}
 	clear(r.Header)
-	r.Target, r.Host, r.Conditional, r.values = target, "", false, r.values[:0]
+	r.Target, r.Host, r.Continue, r.values = target, "", nil, r.values[:0]
 	for rest != "\r\n" {
 		var ended bool
 		if line, rest, ended = strings.Cut(rest, "\r\n"); !ended || !r.addField(line) {
@@ -82,7 +85,6 @@ func (r *Request) addField(line string) bool {
 		r.Host = value
 		return first && value != "" && httpguts.ValidHostHeader(value)
 	}
-	r.Conditional = r.Conditional || strings.HasPrefix(name, "If-")
 	if earlier := r.Header[name]; earlier != nil {
 		r.Header[name] = append(earlier, value)
 		return true

@@ -34,7 +34,7 @@ const (
 type Handler interface {
 	http.Handler
 	// ServeHit answers on the connection, or writes nothing and returns false.
-	// It must not keep the request.
+	// It must not keep the request or its header.
 	ServeHit(c *Conn, r *Request) bool
 }
 
@@ -65,7 +65,8 @@ func NewServer(h Handler, limits config.Server, counters *stats.Counters, log *z
 	s.http = &http.Server{
 		Handler: http.HandlerFunc(s.serveHTTP), ErrorLog: errorLog, MaxHeaderBytes: maxHeaderBytes,
 		ReadHeaderTimeout: limits.HeaderTimeout.Std(), IdleTimeout: limits.IdleTimeout.Std(),
-		HTTP2: &http.HTTP2Config{MaxConcurrentStreams: maxStreams, WriteByteTimeout: limits.SendTimeout.Std()},
+		HTTP2:       &http.HTTP2Config{MaxConcurrentStreams: maxStreams, WriteByteTimeout: limits.SendTimeout.Std()},
+		ConnContext: func(ctx context.Context, c net.Conn) context.Context { return context.WithValue(ctx, connKey{}, c) },
 		ConnState: func(c net.Conn, state http.ConnState) {
 			if l, ok := c.(*loan); ok && state == http.StateIdle {
 				l.answered.Store(true)
@@ -76,13 +77,39 @@ func NewServer(h Handler, limits config.Server, counters *stats.Counters, log *z
 	return s
 }
 
-// serveHTTP makes each response during a shutdown the last of its connection.
-// Otherwise a busy client would stay until it is cut.
+type connKey struct{}
+
 func (s *Server) serveHTTP(w http.ResponseWriter, r *http.Request) {
-	if s.stopping.Load() {
+	if s.stopping.Load() { // or a busy client would stay until it is cut
 		w.Header().Set("Connection", "close")
 	}
+	conn, _ := r.Context().Value(connKey{}).(net.Conn)
+	if secure, ok := conn.(*tls.Conn); ok {
+		conn = secure.NetConn()
+	}
+	if lent, ok := conn.(*loan); ok && lent.handler != nil {
+		lent.handler(w, r)
+	} else if given, ok := conn.(*Conn); ok && !r.ProtoAtLeast(1, 1) {
+		s.serveHTTP10(w, r, given.TCPConn)
+	} else {
+		s.handler.ServeHTTP(w, r)
+	}
+}
+
+// serveHTTP10 resets the connection unless the handler returns, even if the process
+// dies. Such a client takes an orderly close for the end of the body.
+func (s *Server) serveHTTP10(w http.ResponseWriter, r *http.Request, conn *net.TCPConn) {
+	_ = conn.SetLinger(0)
+	returned := false
+	defer func() {
+		if returned {
+			_ = conn.SetLinger(-1)
+		} else {
+			conn.Close() // before TLS can say farewell
+		}
+	}()
 	s.handler.ServeHTTP(w, r)
+	returned = true
 }
 
 // Serve starts to accept from l, with TLS unless secure is nil.

@@ -57,8 +57,7 @@ func Stated(h http.Header, d *Directives, requested, received time.Time) (f Fres
 		Born:            received.Add(-max(apparent, StatedAge(h)+received.Sub(requested))),
 		WhileRevalidate: d.StaleWhileRevalidate.Span,
 		IfError:         d.StaleIfError.Span,
-		NeverStale: d.NoCache || d.MustRevalidate || d.ProxyRevalidate ||
-			d.SMaxAge.Set && !d.StaleWhileRevalidate.Set && !d.StaleIfError.Set,
+		NeverStale:      d.MustValidate(),
 	}
 	switch {
 	case d.NoCache:
@@ -67,7 +66,7 @@ func Stated(h http.Header, d *Directives, requested, received time.Time) (f Fres
 	case d.MaxAge.Set:
 		f.Lifetime = d.MaxAge.Span
 	case len(h["Expires"]) > 0 && !d.Targeted:
-		if expires, err := http.ParseTime(h.Get("Expires")); err == nil {
+		if expires, ok := dateOf(h["Expires"]); ok {
 			f.Lifetime = min(max(0, expires.Sub(date)), maxDelta)
 		}
 	default:
@@ -86,25 +85,16 @@ func StatedAge(h http.Header) time.Duration {
 
 // Heuristic is a tenth of the time since the last change (RFC 9111 section 4.2.2).
 func Heuristic(h http.Header, received time.Time) time.Duration {
-	modified, err := http.ParseTime(h.Get("Last-Modified"))
-	if err != nil {
+	modified, ok := dateOf(h["Last-Modified"])
+	if !ok {
 		return 0
 	}
 	return min(max(0, dateOr(h, received).Sub(modified)/10), maxHeuristic)
 }
 
 func dateOr(h http.Header, fallback time.Time) time.Time {
-	if date, err := http.ParseTime(h.Get("Date")); err == nil {
+	if date, ok := dateOf(h["Date"]); ok {
 		return date
 	}
 	return fallback
-}
-
-// Private reports whether a response is meant for one client only (RFC 9111
-// sections 3 and 3.5). One that sets a cookie counts, whatever else it says.
-func Private(request, response http.Header, d *Directives) bool {
-	if d.Private || d.NoStore || len(response["Set-Cookie"]) > 0 || HasToken(response["Vary"], "*") {
-		return true
-	}
-	return len(request["Authorization"]) > 0 && !d.Public && !d.SMaxAge.Set && !d.MustRevalidate
 }

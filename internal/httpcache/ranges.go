@@ -42,6 +42,17 @@ func ParseRange(field string) (first Range, count int) {
 	return first, count
 }
 
+// String is the value of a Range field that asks for the range.
+func (r Range) String() string {
+	position := func(n int64) string {
+		if n == Open {
+			return ""
+		}
+		return strconv.FormatInt(n, 10)
+	}
+	return "bytes=" + position(r.First) + "-" + position(r.Last)
+}
+
 // Within places the range in a body of known size. It is unsatisfiable when
 // length is 0.
 func (r Range) Within(size int64) (offset, length int64) {
@@ -66,6 +77,9 @@ func ContentRange(offset, length, size int64) string {
 	}
 	return "bytes " + strconv.FormatInt(offset, 10) + "-" + strconv.FormatInt(offset+length-1, 10) + "/" + total
 }
+
+// UnsatisfiedRange formats the field of a 416.
+func UnsatisfiedRange(size int64) string { return "bytes */" + strconv.FormatInt(size, 10) }
 
 // ParseContentRange reads the field of a 206. The size may be Open.
 func ParseContentRange(field string) (offset, length, size int64, ok bool) {

@@ -13,7 +13,6 @@ import (
 	"ravencache/cluster"
 	"ravencache/internal/api"
 	"ravencache/internal/logging"
-	"ravencache/internal/site"
 	"ravencache/segcache"
 )
 
@@ -25,27 +24,35 @@ func (n *Node) Purge(ctx context.Context, r api.PurgeRequest) (api.PurgeResult, 
 	if (r.Prefix == "") == (r.URL == "") {
 		return api.PurgeResult{}, errors.New(`give either "prefix" or "url"; the prefix "/" purges everything`)
 	}
-	s, target, err := n.proxy.Locate(r.Prefix + r.URL)
+	settings := n.settings.Load()
+	places, err := settings.Table.Covered(strings.TrimSuffix(r.Prefix+r.URL, "*"), r.Prefix != "")
 	if err != nil {
 		return api.PurgeResult{}, err
 	}
-	settings := n.settings.Load()
-	order := segcache.Purge{ID: rand.Uint64() | 1, Issued: time.Now(), Exact: r.URL != ""}
-	if s != nil {
-		order.Site = s.Name
-	} else {
-		s = settings.Table.Sites()[0]
-	}
-	_, order.Target = site.SplitKey(settings.Table.Key(s, site.WithoutCMCD(site.Escape(strings.TrimSuffix(target, "*")))))
-	_, _ = n.applyPurge(order)
-	result := api.PurgeResult{Done: []string{settings.Name}, Pending: []string{}}
-	peers := n.cluster.Peers()
-	for i, answer := range askAll[struct{}](ctx, peers, methodPurge, order) {
-		if answer != nil {
-			result.Done = append(result.Done, peers[i].Name)
-		} else {
-			result.Pending = append(result.Pending, peers[i].Name)
+	var orders []segcache.Purge
+	for _, place := range places {
+		order := segcache.Purge{ID: rand.Uint64() | 1, Issued: time.Now(), Target: place.Target, Exact: r.URL != ""}
+		if place.Site != nil {
+			order.Site = place.Site.Name
 		}
+		_, _ = n.applyPurge(order)
+		orders = append(orders, order)
+	}
+	result := api.PurgeResult{Done: []string{settings.Name}, Pending: []string{}}
+	confirmed := n.cluster.Peers()
+	for _, order := range orders {
+		asked := confirmed
+		confirmed = nil
+		for i, answer := range askAll[struct{}](ctx, asked, methodPurge, order) {
+			if answer != nil {
+				confirmed = append(confirmed, asked[i])
+			} else {
+				result.Pending = append(result.Pending, asked[i].Name)
+			}
+		}
+	}
+	for _, peer := range confirmed {
+		result.Done = append(result.Done, peer.Name)
 	}
 	return result, nil
 }
@@ -55,6 +62,7 @@ func (n *Node) applyPurge(order segcache.Purge) (struct{}, error) {
 	if err := n.store.Purge(order); err != nil {
 		n.log.Error("a purge holds for now, but could not be saved for the next start", zap.Error(err))
 	}
+	n.proxy.Tend()
 	return struct{}{}, nil
 }
 
@@ -64,6 +72,7 @@ func (n *Node) catchUp(ctx context.Context, p *cluster.Peer) error {
 	log, err := askJSON[segcache.PurgeLog](ctx, p, methodPurges, struct{}{})
 	if err == nil {
 		_ = n.store.CatchUp(log) // it holds even if the disk fails, which the store reports
+		n.proxy.Tend()
 	}
 	return err
 }

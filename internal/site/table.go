@@ -1,18 +1,22 @@
 // Package site maps requests to configured origins, and origins' URLs back to
-// the node. Nothing else in the program opens a connection to an origin.
+// the node.
 package site
 
 import (
 	"cmp"
+	"context"
 	"fmt"
 	"net"
-	"net/url"
+	"net/http"
 	"slices"
 	"strings"
+	"time"
 
 	"github.com/cespare/xxhash/v2"
 
 	"ravencache/internal/config"
+	"ravencache/internal/origin"
+	"ravencache/internal/spelling"
 	"ravencache/internal/stats"
 )
 
@@ -22,10 +26,20 @@ type Site struct {
 	// Digest is equal on nodes that would key and fetch this site's URLs alike.
 	Digest uint64
 	Traits *Traits
+	// Gate, if not nil, must let a viewer's request in before anything is looked up.
+	Gate Gate
 
 	prefix  string // without a final slash
-	origins []*origin
-	client
+	origins []origin.Server
+	client  *origin.Client
+}
+
+// Gate is a site's access check.
+type Gate interface {
+	// Admit returns the target without the viewer's proof of access, and removes that
+	// from the header too. What is left makes the key and reaches the origin. An
+	// error's text is shown to the viewer.
+	Admit(target string, header http.Header, now time.Time) (string, error)
 }
 
 // Table is an immutable set of sites.
@@ -55,16 +69,14 @@ func NewTable(c *config.Config, old *Table, counters *stats.Counters) (*Table, e
 }
 
 func newSite(c config.Site, ignoreQuery []string, counters *stats.Counters) (*Site, error) {
-	s := &Site{Site: c, prefix: strings.TrimSuffix(c.Prefix, "/"), Traits: new(Traits)}
+	s := &Site{Site: c, prefix: strings.TrimSuffix(c.Prefix, "/"), Traits: NewTraits()}
 	var urls []string
 	for _, text := range c.Origins {
-		u, err := url.Parse(text)
+		server, err := origin.ParseServer(text)
 		if err != nil {
 			return nil, err
 		}
-		o := &origin{scheme: u.Scheme, host: u.Host, base: strings.TrimSuffix(u.EscapedPath(), "/")}
-		s.origins = append(s.origins, o)
-		urls = append(urls, o.scheme+"://"+o.host+o.base)
+		s.origins, urls = append(s.origins, server), append(urls, server.String())
 	}
 	hash := func(parts ...[]string) uint64 { return xxhash.Sum64String(fmt.Sprintf("%q", parts)) }
 	routing := append([]string{s.prefix, c.HostHeader, fmt.Sprint(c.StripPrefix)}, c.Hosts...)
@@ -74,7 +86,17 @@ func newSite(c config.Site, ignoreQuery []string, counters *stats.Counters) (*Si
 	}
 	s.Digest = hash(slices.Sorted(slices.Values(urls)), routing, slices.Sorted(slices.Values(ignoreQuery)),
 		[]string{c.CORS, fmt.Sprint(c.StripCookies)})
-	return s, s.connect(counters)
+	var err error
+	s.client, err = origin.NewClient(s.origins, c.Upstream, counters)
+	return s, err
+}
+
+// Fetch sends a request to the site's origins. Its target is the client's.
+func (s *Site) Fetch(ctx context.Context, r origin.Request) (*http.Response, error) {
+	if s.StripPrefix {
+		r.Target = r.Target[len(s.prefix):]
+	}
+	return s.client.Do(ctx, r)
 }
 
 // Sites lists the sites.
@@ -109,31 +131,26 @@ func (t *Table) Match(host, target string) *Site {
 }
 
 func (s *Site) hasHost(hostPort string) bool {
+	name := hostName(hostPort)
+	return slices.ContainsFunc(s.Hosts, func(h string) bool { return strings.EqualFold(h, name) })
+}
+
+func hostName(hostPort string) string {
 	name := hostPort
 	if host, _, err := net.SplitHostPort(hostPort); err == nil {
 		name = host
 	}
-	name = strings.TrimSuffix(name, ".")
-	return slices.ContainsFunc(s.Hosts, func(h string) bool { return strings.EqualFold(h, name) })
+	return strings.TrimSuffix(name, ".")
 }
 
 // Takes reports whether a target lies within the site. Where the site is only a
-// part of an origin, dot segments could lead out of it and are refused.
+// part of any origin, dot segments could lead out of it and are refused.
 func (s *Site) Takes(target string) bool {
 	if _, ok := under(target, s.prefix); !ok || !strings.HasPrefix(target, "/") {
 		return false
 	}
-	if s.prefix == "" && s.origins[0].base == "" {
-		return true
-	}
-	path, _, _ := strings.Cut(target, "?")
-	path, err := url.PathUnescape(path)
-	for segment := range strings.FieldsFuncSeq(path, func(r rune) bool { return r == '/' || r == '\\' || r == ';' }) {
-		if segment == ".." {
-			return false
-		}
-	}
-	return err == nil
+	confined := s.prefix != "" || slices.ContainsFunc(s.origins, func(o origin.Server) bool { return o.Base != "" })
+	return !confined || !spelling.MayClimb(target)
 }
 
 // under cuts a directory, given without its final slash, from a target.
@@ -145,6 +162,6 @@ func under(target, directory string) (rest string, ok bool) {
 // Close drops idle connections to the origins.
 func (t *Table) Close() {
 	for _, s := range t.sites {
-		s.transport.CloseIdleConnections()
+		s.client.Close()
 	}
 }

@@ -1,10 +1,11 @@
 package site
 
 import (
-	"fmt"
 	"net"
 	"slices"
 	"strings"
+
+	"ravencache/internal/origin"
 )
 
 // WithoutCMCD is the target that the origin gets.
@@ -29,19 +30,6 @@ func withoutParameters(target string, names []string) string {
 		return path
 	}
 	return path + "?" + strings.Join(kept, "&")
-}
-
-// Escape writes an operator's target as players send it.
-func Escape(target string) string {
-	var escaped strings.Builder
-	for _, c := range []byte(target) {
-		if c <= ' ' || c >= 0x7f || strings.IndexByte("\"<>", c) >= 0 {
-			fmt.Fprintf(&escaped, "%%%02X", c)
-		} else {
-			escaped.WriteByte(c)
-		}
-	}
-	return escaped.String()
 }
 
 // Key is the cache key of a target that has no CMCD.
@@ -146,7 +134,7 @@ func (t *Table) FromOrigin(from *Site, absolute string) (*Site, string) {
 			continue
 		}
 		for _, o := range s.origins {
-			if o.is(scheme, host, o.host) || s.HostHeader != "" && o.is(scheme, host, s.HostHeader) {
+			if (scheme == "" || strings.EqualFold(scheme, o.Scheme)) && s.namesOrigin(o, host) {
 				if target, ok := s.fromPath(o, path); ok {
 					return s, target
 				}
@@ -166,8 +154,8 @@ func (s *Site) FromPath(path string) (string, bool) {
 	return "", false
 }
 
-func (s *Site) fromPath(o *origin, path string) (string, bool) {
-	target, ok := under(path, o.base)
+func (s *Site) fromPath(o origin.Server, path string) (string, bool) {
+	target, ok := under(path, o.Base)
 	if s.StripPrefix {
 		target = s.prefix + target
 	}
@@ -175,14 +163,16 @@ func (s *Site) fromPath(o *origin, path string) (string, bool) {
 	return target, ok && within
 }
 
-// is compares authorities. A URL without a scheme matches either.
-func (o *origin) is(scheme, host, own string) bool {
-	usual := ":80"
-	if o.scheme == "https" {
-		usual = ":443"
+// namesOrigin reports that a URL's host is one by which an origin knows itself.
+func (s *Site) namesOrigin(o origin.Server, host string) bool {
+	usualPort := ":80"
+	if o.Scheme == "https" {
+		usualPort = ":443"
 	}
-	return (scheme == "" || strings.EqualFold(scheme, o.scheme)) &&
-		strings.EqualFold(strings.TrimSuffix(host, usual), strings.TrimSuffix(own, usual))
+	is := func(name string) bool {
+		return strings.EqualFold(strings.TrimSuffix(host, usualPort), strings.TrimSuffix(name, usualPort))
+	}
+	return is(o.Host) || s.HostHeader != "" && is(s.HostHeader)
 }
 
 // splitURL does no unescaping, and accepts the placeholders of a template.

@@ -1,6 +1,7 @@
 package site
 
 import (
+	"path"
 	"strings"
 	"testing"
 
@@ -65,7 +66,7 @@ func TestIndexedURLsAreKeyedAsPlayersRequestsAre(t *testing.T) {
 	}
 }
 
-func FuzzTargetsStayOnTheirOrigin(f *testing.F) {
+func FuzzTargetsStayInTheirSite(f *testing.F) {
 	sites := table(f, "")
 	f.Add("/tv/a?CMCD=x&b")
 	f.Add("//evil.test/a")
@@ -75,11 +76,10 @@ func FuzzTargetsStayOnTheirOrigin(f *testing.F) {
 		if !strings.Contains(target, "CMCD") && sent != target {
 			t.Fatalf("%q became %q", target, sent)
 		}
-		if s == nil {
-			return
+		file, _, _ := strings.Cut(sent, "?")
+		if s != nil && s.prefix != "" && !strings.HasPrefix(path.Clean(file)+"/", s.prefix+"/") {
+			t.Fatalf("%q leaves %s", target, s.prefix)
 		}
-		if u := s.origins[0].url(sent); u.Host != s.origins[0].host || !strings.HasPrefix(u.RequestURI(), "/") {
-			t.Fatalf("%q leads to %s", target, u)
-		}
+		_, _ = sites.Covered(target, true)
 	})
 }

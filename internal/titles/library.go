@@ -11,6 +11,7 @@ import (
 	lru "github.com/hashicorp/golang-lru/v2"
 	"go.uber.org/zap"
 
+	"ravencache/internal/manifest"
 	"ravencache/internal/site"
 	"ravencache/mpd"
 	"ravencache/raven"
@@ -58,12 +59,12 @@ type Parsed struct {
 func (l *Library) Parse(from *site.Site, key string, body []byte) (*Parsed, error) {
 	l.parsing <- struct{}{}
 	defer func() { <-l.parsing }()
-	sites := l.sites()
-	indexed, changed, err := mpd.Splice(body, func(reference string) (string, bool) { return sites.ToIndex(from, reference) })
+	sites, format := l.sites(), manifest.FormatOf(body)
+	indexed, changed, err := format.Splice(body, func(reference string) (string, bool) { return sites.ToIndex(from, reference) })
 	if err != nil {
 		return nil, err
 	}
-	m, err := mpd.Parse(indexed, site.IndexURL(key))
+	m, err := format.Parse(indexed, site.IndexURL(key))
 	if err != nil {
 		return nil, err
 	}
@@ -112,19 +113,29 @@ func (l *Library) namesUnknown(m *mpd.Manifest) bool {
 
 func (l *Library) add(p *Parsed, since, now time.Time) {
 	for _, evicted := range l.Index.Add(p.key, p.Manifest, since, now) {
-		id := segcache.ID(evicted, "")
-		l.mu.Lock()
-		_, saved := l.public[id]
-		delete(l.public, id)
-		l.mu.Unlock()
-		if saved {
-			l.notes.Remove(noteName(id))
-		}
+		l.unpublish(evicted)
 	}
 	for _, ladder := range p.Ladders {
 		if first, ok := l.FirstSegment(ladder); ok {
 			l.policy.Describe(l.Ladder(&first))
 		}
+	}
+}
+
+// Forget drops a title whose URL no longer gives a manifest.
+func (l *Library) Forget(key string) {
+	l.Index.Remove(key)
+	l.unpublish(key)
+}
+
+func (l *Library) unpublish(key string) {
+	id := segcache.ID(key, "")
+	l.mu.Lock()
+	_, saved := l.public[id]
+	delete(l.public, id)
+	l.mu.Unlock()
+	if saved {
+		l.notes.Remove(noteName(id))
 	}
 }
 

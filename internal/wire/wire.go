@@ -68,6 +68,9 @@ func NewReader(data []byte) *Reader { return &Reader{rest: string(data)} }
 // Err is the first error met.
 func (r *Reader) Err() error { return r.err }
 
+// More reports that the record goes on, as one with later fields does.
+func (r *Reader) More() bool { return r.rest != "" }
+
 func (r *Reader) take(n int) string {
 	if n > len(r.rest) {
 		r.fail()

@@ -1,0 +1,80 @@
+package origin
+
+import (
+	"fmt"
+	"net/http"
+	"sync/atomic"
+	"time"
+
+	"ravencache/internal/httpcache"
+	"ravencache/internal/stats"
+)
+
+// restTime is how long a server that failed is tried last.
+const restTime = 5 * time.Second
+
+// failover tries a site's servers in turn. It takes a request whose URL holds only
+// the target, as Opaque.
+type failover struct {
+	next     http.RoundTripper
+	servers  []*candidate
+	counters *stats.Counters
+}
+
+type candidate struct {
+	Server
+	restsUntil atomic.Int64
+}
+
+func newFailover(servers []Server, next http.RoundTripper, counters *stats.Counters) *failover {
+	f := &failover{next: next, counters: counters}
+	for _, s := range servers {
+		f.servers = append(f.servers, &candidate{Server: s})
+	}
+	return f
+}
+
+func (f *failover) RoundTrip(in *http.Request) (resp *http.Response, err error) {
+	for _, server := range f.byHealth() {
+		if resp != nil {
+			resp.Body.Close()
+		}
+		out := *in
+		out.URL = server.url(in.URL.Opaque)
+		if resp, err = f.next.RoundTrip(&out); err != nil {
+			err = fmt.Errorf("origin %s: %w", server.Host, err)
+		}
+		if in.Context().Err() != nil {
+			break
+		}
+		if err == nil && !httpcache.IsServerError(resp.StatusCode) {
+			server.restsUntil.Store(0)
+			break
+		}
+		f.counters.OriginFailures.Add(1)
+		server.restsUntil.Store(time.Now().Add(restTime).UnixNano())
+		if !isRepeatable(in) {
+			break
+		}
+	}
+	return resp, err
+}
+
+func isRepeatable(r *http.Request) bool {
+	return r.ContentLength == 0 && (r.Method == http.MethodGet || r.Method == http.MethodHead || r.Method == http.MethodOptions)
+}
+
+func (f *failover) byHealth() []*candidate {
+	if len(f.servers) == 1 {
+		return f.servers
+	}
+	var healthy, resting []*candidate
+	for _, server := range f.servers {
+		if server.restsUntil.Load() > time.Now().UnixNano() {
+			resting = append(resting, server)
+		} else {
+			healthy = append(healthy, server)
+		}
+	}
+	return append(healthy, resting...)
+}

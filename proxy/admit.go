@@ -1,0 +1,196 @@
+package proxy
+
+import (
+	"context"
+	"fmt"
+	"net"
+	"net/http"
+	"strings"
+	"time"
+
+	"ravencache/internal/cmcd"
+	"ravencache/internal/front"
+	"ravencache/internal/httpcache"
+	"ravencache/internal/site"
+	"ravencache/internal/titles"
+	"ravencache/proxy/internal/cors"
+	"ravencache/proxy/internal/forward"
+)
+
+const (
+	maxTarget = 16 << 10
+	maxRanges = 16
+)
+
+// ServeHTTP answers one client request.
+func (p *Proxy) ServeHTTP(w http.ResponseWriter, in *http.Request) {
+	r := p.admitter.admit(p.settings.Load(), arrivalByHTTP(in))
+	p.serve(w, in, r, p.cache.lookup(r, r.began))
+}
+
+// ServeHit answers a GET for a fresh object straight onto the socket. For anything
+// else it writes nothing and returns false, and net/http goes on from the lookup.
+func (p *Proxy) ServeHit(c *front.Conn, in *front.Request) bool {
+	r := p.admitter.admit(p.settings.Load(), arrivalBySocket(p.node.tasks.Context(), c, in))
+	stored := p.cache.lookup(r, r.began)
+	if hit := p.openHit(r, stored); hit != nil {
+		p.responder.respond(socketTransport{c}, r, hit, nil)
+		p.cache.release(stored)
+		return true
+	}
+	r.fields.Header = r.fields.Header.Clone() // the connection uses its own again
+	in.Continue = func(w http.ResponseWriter, in *http.Request) { p.serve(w, in, r, stored) }
+	return false
+}
+
+// openHit returns nil unless the stored copy answers r with no further step.
+func (p *Proxy) openHit(r *request, stored found) *response {
+	if !stored.fresh || bypasses(r, stored) || r.mustGunzip(stored.Head) || !p.blocks.suffices(r, stored.Head) {
+		return nil
+	}
+	hit, err := p.cache.open(stored)
+	if err != nil {
+		return nil
+	}
+	p.cache.observe(r, stored)
+	p.ahead.prepareAfter(r, hit.Head)
+	return hit
+}
+
+func (p *Proxy) serve(w http.ResponseWriter, in *http.Request, r *request, stored found) {
+	out := attachHTTP(w, in, r)
+	defer out.endInterims()
+	res, err := p.answer(r, stored)
+	if aborted := p.responder.respond(out, r, res, err); aborted {
+		panic(http.ErrAbortHandler) // a clean end would pass a part off as the whole
+	}
+}
+
+// answer gets the response to a client's request, through the cache or past it.
+func (p *Proxy) answer(r *request, stored found) (*response, error) {
+	switch {
+	case r.refused != nil:
+		return nil, r.refused
+	case r.method == http.MethodOptions && cors.IsPreflight(r.fields.Header):
+		return p.preflights.answer(r)
+	case !r.isRead():
+		return p.relay.pass(r, "method")
+	case bypasses(r, stored):
+		return p.relay.pass(r, "bypass")
+	}
+	p.cache.observe(r, stored)
+	got, err := p.filler.obtain(r, stored)
+	if err == nil {
+		got, err = p.blocks.complete(r, got)
+	}
+	if err != nil {
+		return nil, err
+	}
+	if got.kind != gotResponse {
+		return p.relay.pass(r, "bypass")
+	}
+	p.ahead.prepareAfter(r, got.response.Head)
+	return got.response, nil
+}
+
+// bypasses reports a read that only the origin can answer: for the time, or for
+// several ranges of bytes that are the origin's own.
+func bypasses(r *request, stored found) bool {
+	if r.isClock && (r.method == http.MethodHead || !r.expectsManifest) { // a manifest gets the present Date instead
+		return true
+	}
+	return r.ranges > 1 && !r.expectsManifest && (!stored.fresh || stored.SourceKey == "")
+}
+
+// arrival is a request as any transport delivers it.
+type arrival struct {
+	ctx                  context.Context
+	method, target, host string
+	header               http.Header
+	client               string
+	local                net.Addr
+	secure               bool
+}
+
+type admitter struct {
+	*node
+	titles *titles.Library
+	files  *largeFiles
+}
+
+// admit keys and identifies a client's request, or says in it why it is refused.
+func (a *admitter) admit(s *Settings, in arrival) *request {
+	r := &request{
+		Settings: s, titles: a.titles, ctx: in.ctx, began: time.Now(), method: in.method, uri: in.target,
+		fields: forward.Fields{Header: forward.EndToEnd(in.header), Client: in.client},
+		scheme: "http", host: in.host,
+	}
+	if in.secure || r.fields.Header.Get(forward.Proto) == "https" {
+		r.scheme = "https"
+	}
+	if !isPlainHost(r.host) && in.local != nil {
+		r.host = in.local.String()
+	}
+	if r.refused = a.check(r, in.header); r.refused != nil {
+		return r
+	}
+	_, query, _ := strings.Cut(r.uri, "?")
+	r.hints = cmcd.FromRequest(r.fields.Header, query)
+	if s.Cache.ClientDirectives {
+		r.asked = httpcache.RequestDirectives(r.fields.Header)
+	}
+	r.identify(site.WithoutCMCD(r.uri))
+	r.block = a.files.firstBlock(r)
+	return r
+}
+
+// check finds the site and reads the range. It comes before any lookup, on every transport.
+func (a *admitter) check(r *request, received http.Header) *refusal {
+	if r.method == http.MethodConnect || r.method == http.MethodTrace {
+		return refuse(http.StatusMethodNotAllowed, r.method+" is not served here")
+	}
+	if len(r.uri) > maxTarget {
+		return refuse(http.StatusRequestURITooLong, fmt.Sprintf("the URL is longer than %d bytes", maxTarget))
+	}
+	if a.hasPassedBefore(received) {
+		return refuse(http.StatusLoopDetected, "this request has passed this node before; an origin points back at the cache")
+	}
+	matched := r.Table.Match(r.host, r.uri)
+	if matched == nil {
+		return refuse(http.StatusNotFound, "no site is configured for this host and path")
+	}
+	r.setSite(matched)
+	if matched.Gate != nil {
+		target, err := matched.Gate.Admit(r.uri, r.fields.Header, r.began)
+		if err != nil {
+			return refuse(http.StatusForbidden, err.Error())
+		}
+		r.uri = target
+	}
+	if field := r.fields.Header["Range"]; len(field) > 0 && r.method == http.MethodGet {
+		if r.byteRange, r.ranges = httpcache.ParseRange(field[0]); r.ranges > maxRanges {
+			return refuse(http.StatusRequestedRangeNotSatisfiable, fmt.Sprintf("more than %d ranges", maxRanges))
+		}
+	}
+	return nil
+}
+
+// hasPassedBefore finds this node in Via. A namesake in another tier has another instance.
+func (a *admitter) hasPassedBefore(h http.Header) bool {
+	for hop := range httpcache.Members(h["Via"]) {
+		_, by, _ := strings.Cut(hop, " ")
+		name, comment, _ := strings.Cut(by, " ")
+		if name == a.name && (comment == a.instance || !strings.HasPrefix(comment, "(ravencache ")) {
+			return true
+		}
+	}
+	return false
+}
+
+// isPlainHost reports that a Host field can be written into a manifest.
+func isPlainHost(host string) bool {
+	return host != "" && !strings.ContainsFunc(host, func(c rune) bool {
+		letter := c >= 'a' && c <= 'z' || c >= 'A' && c <= 'Z'
+		return !letter && (c < '0' || c > '9') && !strings.ContainsRune(".-_:[]", c)
+	})
+}

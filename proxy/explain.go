@@ -1,0 +1,112 @@
+package proxy
+
+import (
+	"maps"
+	"net/http"
+	"time"
+
+	"ravencache/proxy/internal/forward"
+	"ravencache/proxy/internal/memo"
+	"ravencache/proxy/internal/peerproto"
+	"ravencache/raven"
+	"ravencache/segcache"
+)
+
+// Explanation says why a URL is or is not cached on one node.
+type Explanation struct {
+	Node    string `json:"node"`
+	Home    string `json:"home"`
+	Cached  bool   `json:"cached"`
+	Verdict string `json:"verdict"`
+
+	Title   string `json:"title,omitempty"`
+	Rung    string `json:"rung,omitempty"`
+	Segment int64  `json:"segment"` // its position; -1 for an init or a plain object
+
+	Bytes           int64             `json:"bytes"`
+	AgeSeconds      float64           `json:"age_seconds"`
+	LifetimeSeconds float64           `json:"lifetime_seconds"`
+	TransratedFrom  string            `json:"transrated_from,omitempty"`
+	Profit          raven.Explanation `json:"profit"`
+}
+
+// Explain reports on a URL for a request with the given header. It contacts nobody.
+func (p *Proxy) Explain(reference string, header http.Header) (*Explanation, error) {
+	r, err := p.admitter.admitOperator(p.node.tasks.Context(), p.settings.Load(), reference, header, peerproto.ForSupport)
+	if err != nil {
+		return nil, err
+	}
+	e := &Explanation{Node: p.node.name, Home: p.node.name, Segment: -1}
+	if home := p.node.cluster.Home(r.place(wholeObject)); home != nil && !r.expectsManifest {
+		e.Home = home.Name
+	}
+	p.cache.explain(r, e)
+	return e, nil
+}
+
+func (c *cache) explain(r *request, e *Explanation) {
+	item := r.item(&segcache.Head{})
+	item.Key, item.Size = segcache.ID(r.key, ""), 1
+	if r.ladder != nil {
+		rung := r.segment.Ladder.Rungs[r.segment.Rung]
+		e.Title, e.Rung, e.Segment = r.ladder.Title, rung.ID, item.Segment
+		item.Size += int64(r.segment.Duration.Seconds() * float64(rung.Bandwidth) / 8)
+	}
+	stored := c.lookupUnderAnyScheme(r)
+	if e.Cached = stored.Object != nil; e.Cached {
+		e.Bytes, e.TransratedFrom = stored.Size, stored.Header.Get(transratedFrom)
+		e.AgeSeconds, e.LifetimeSeconds = stored.Age(r.began).Seconds(), stored.Lifetime.Seconds()
+		if resident, ok := c.policy.Get(stored.ID()); ok {
+			item = resident
+		}
+	}
+	e.Profit = c.policy.Explain(r.began, item)
+	e.Verdict = c.verdictOn(r, stored, e)
+}
+
+// lookupUnderAnyScheme also finds what viewers behind a balancer have fetched.
+func (c *cache) lookupUnderAnyScheme(r *request) found {
+	stored := c.lookup(r, r.began)
+	for _, scheme := range [...]string{"https", "http"} {
+		if stored.Object == nil {
+			behindBalancer := *r
+			behindBalancer.fields.Header = http.Header{forward.Proto: {scheme}}
+			maps.Copy(behindBalancer.fields.Header, r.fields.Header)
+			stored = c.lookup(&behindBalancer, r.began)
+		}
+	}
+	return stored
+}
+
+func (c *cache) verdictOn(r *request, stored found, e *Explanation) string {
+	why, declined := c.declined.Get(memo.Subject{Key: r.key})
+	switch {
+	case stored.fresh && stored.IsBlock():
+		return "cached in blocks; the first is here and fresh"
+	case stored.fresh && !e.Profit.Resident:
+		return "held in RAM only, and fresh"
+	case stored.fresh:
+		return "cached and fresh"
+	case e.Cached:
+		return "cached but stale: the next request validates it with the origin"
+	case declined:
+		return "not cached: " + why
+	case e.Home != e.Node:
+		return "not cached here: its home is " + e.Home
+	case c.store.BannedSince(r.key, time.Time{}):
+		return "not cached: not requested since a purge, or evicted"
+	case e.Profit.Score < e.Profit.Threshold:
+		return "not cached: its profit is below that of what it would evict"
+	}
+	return "not cached: not requested yet, or evicted"
+}
+
+// Holds reports whether a key is on this node's disk, under any usual variant.
+func (p *Proxy) Holds(key string) (it raven.Item, ok bool) {
+	for _, variant := range append(p.cache.segmentVariants.Keys(), "") {
+		if it, ok = p.cache.policy.Get(segcache.ID(key, variant)); ok {
+			break
+		}
+	}
+	return it, ok
+}

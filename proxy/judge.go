@@ -1,0 +1,165 @@
+package proxy
+
+import (
+	"net/http"
+	"slices"
+	"strconv"
+	"strings"
+	"time"
+
+	"ravencache/internal/httpcache"
+	"ravencache/internal/site"
+	"ravencache/proxy/internal/cors"
+	"ravencache/proxy/internal/forward"
+	"ravencache/segcache"
+)
+
+// terms say who may have a response. What cannot be shown to be public is private.
+type terms struct {
+	shared   bool // other requests may get it, and the store
+	private  bool // it is meant for one viewer
+	public   bool // the request had no credentials, or the origin says that they did not matter
+	explicit bool // the origin stated a lifetime
+	whyNot   string
+}
+
+// judge sets a reply's freshness and secondary key. stale is the copy that it would
+// replace, or nil.
+func judge(r *request, got *reply, stale *segcache.Object) terms {
+	d := httpcache.ResponseDirectives(got.Header)
+	t := terms{
+		public:  d.Public || !got.sent.HasCredentials(),
+		private: httpcache.Private(got.sent.Has("Authorization"), got.Status, got.Header, &d),
+	}
+	got.Freshness, t.explicit = httpcache.Stated(got.Header, &d, got.Fetched, got.received)
+	got.SawOrigin = got.sent.Has("Origin")
+	if t.whyNot = whyNotShared(r, got, t, &d, stale); t.whyNot != "" {
+		t.private = t.private || !t.public
+		return t
+	}
+	t.shared = true
+	if !t.explicit {
+		got.Lifetime = defaultLifetime(r, got)
+	}
+	// With credentials, the origin has vouched for the lifetime that it stated and no more.
+	got.NeverStale = got.NeverStale || !t.public
+	if mayOutliveOrigin(r, got) {
+		got.allowStaleIfError(r, &d)
+	}
+	got.Variant = got.sent.Variant(keyFields(r, got)) + r.blockSuffix(blockOf(got.Head))
+	return t
+}
+
+// whyNotShared is empty for a response that may be shared. Operators read it.
+func whyNotShared(r *request, got *reply, t terms, d *httpcache.Directives, stale *segcache.Object) string {
+	switch {
+	case !httpcache.Storable(got.Status, d, t.explicit), got.Status >= http.StatusBadRequest && !mayStoreError(r, got.Status, stale):
+		return "the origin answered " + strconv.Itoa(got.Status)
+	case got.Header["Set-Cookie"] != nil:
+		return "the origin's response sets a cookie (see strip_cookies)"
+	case !t.public && (t.private || got.Age(got.received) >= got.Lifetime):
+		return "the request had credentials, and the origin did not mark the response as public"
+	case t.private:
+		return "it was marked private, no-store or Vary: *"
+	case r.asked.NoStore:
+		return "the request said no-store"
+	}
+	return ""
+}
+
+// mayStoreError is false for media: at a live edge a missing segment exists a moment
+// later. An error that one viewer may have brought on itself is not the others', and
+// never takes a copy's place.
+func mayStoreError(r *request, status int, stale *segcache.Object) bool {
+	if r.isMedia() || r.hasIgnoredQuery() {
+		return false
+	}
+	return !isRejection(status) || r.isAnonymous() && r.block == wholeObject && (stale == nil || isRejection(stale.Status))
+}
+
+// isRejection reports an error other than that there is no such file.
+func isRejection(status int) bool {
+	return status >= http.StatusBadRequest && status != http.StatusNotFound && status != http.StatusGone
+}
+
+func defaultLifetime(r *request, got *reply) time.Duration {
+	switch {
+	case r.isLive():
+		return r.Cache.LiveSegmentTTL.Std()
+	case r.identified:
+		return r.Cache.SegmentTTL.Std()
+	}
+	return httpcache.Heuristic(got.Header, got.received)
+}
+
+// mayOutliveOrigin reports a response that is better stale than missing (RFC 9111
+// section 4.2.4). A playlist may be live, and a response with neither a lifetime nor a
+// validator was made for the moment.
+func mayOutliveOrigin(r *request, got *reply) bool {
+	if extension := r.extension(); extension == ".m3u8" || extension == ".m3u" || extension == ".mpp" ||
+		strings.Contains(strings.ToLower(got.Header.Get("Content-Type")), "mpegurl") {
+		return false
+	}
+	return got.Lifetime > 0 || got.Status == http.StatusOK && (r.identified || httpcache.CanValidate(got.Header))
+}
+
+// allowStaleIfError applies the default, unless the origin has its own limit. s-maxage
+// implies proxy-revalidate.
+func (got *reply) allowStaleIfError(r *request, d *httpcache.Directives) {
+	if !d.StaleIfError.Set && !d.SMaxAge.Set {
+		got.IfError = r.Cache.StaleIfError.Std()
+	}
+}
+
+// varyNames reads Vary. Accept-Encoding is the node's own choice, so no response
+// depends on the viewer's.
+func varyNames(response http.Header) (names []string) {
+	for name := range httpcache.Members(response["Vary"]) {
+		if name = http.CanonicalHeaderKey(name); name != "Accept-Encoding" {
+			names = append(names, name)
+		}
+	}
+	return names
+}
+
+// keyFields lists the request fields that a response depends on, also where Vary does not say so.
+func keyFields(r *request, got *reply) []string {
+	names := varyNames(got.Header)
+	// An allowed origin may be an echo, and a missing one a refusal.
+	policy := cors.PolicyOf(got.Header)
+	if policy.Choosy || !policy.Wildcard && got.SawOrigin && r.site.Traits.Load().CORS == site.CORSPresent {
+		names = append(names, "Origin")
+	}
+	for name := range got.sent.Header {
+		// A listed segment is the same bytes under either scheme.
+		sameBytes := name == forward.Proto && r.identified && got.Status == http.StatusOK
+		if forward.IsForwarding(name) && got.sent.Has(name) && !sameBytes {
+			names = append(names, name)
+		}
+	}
+	slices.Sort(names)
+	return slices.Compact(names)
+}
+
+// outdates reports that a reply shows a stored copy to be of no more use, and will not
+// simply take its place. What one viewer alone is told removes nothing.
+func (got *reply) outdates(r *request, stale *segcache.Object) bool {
+	if got.terms.shared {
+		return got.Variant != stale.Variant || !worthKeeping(got.Head)
+	}
+	if !r.speaksForAll() || isRejection(got.Status) || got.Status == http.StatusNotModified {
+		return false
+	}
+	if got.Status == http.StatusOK { // a cookie alone says nothing against the copy
+		d := httpcache.ResponseDirectives(got.Header)
+		return d.Private || d.NoStore
+	}
+	return true
+}
+
+func blockOf(head *segcache.Head) int64 {
+	if head.IsBlock() {
+		return head.Offset
+	}
+	return wholeObject
+}

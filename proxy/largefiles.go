@@ -1,0 +1,145 @@
+package proxy
+
+import (
+	"io"
+	"net/http"
+	"time"
+
+	lru "github.com/hashicorp/golang-lru/v2"
+
+	"ravencache/internal/httpcache"
+	"ravencache/proxy/internal/body"
+	"ravencache/proxy/internal/forward"
+	"ravencache/proxy/internal/memo"
+	"ravencache/segcache"
+)
+
+// maxFiles bounds the files whose versions are remembered.
+const maxFiles = 1 << 16
+
+// largeFiles remembers what is known of the files that are cached in blocks. None of it
+// outlives a purge, and a size is only ever a guess at which block to ask for.
+type largeFiles struct {
+	store     *segcache.Store
+	versions  *lru.Cache[uint64, fileVersion]
+	resisting *memo.Table[struct{}] // files whose ranges could not be cached
+}
+
+// fileVersion is the newest that has been seen of a file.
+type fileVersion struct {
+	validator string
+	total     int64
+	fetched   time.Time
+}
+
+func newLargeFiles(store *segcache.Store) *largeFiles {
+	versions, _ := lru.New[uint64, fileVersion](maxFiles)
+	return &largeFiles{store, versions, memo.New[struct{}](time.Minute, store.BannedSince)}
+}
+
+func fileID(head *segcache.Head) uint64 { return segcache.ID(head.Key, forward.FieldsIn(head.Variant)) }
+
+func (r *request) blockAt(offset int64) int64 { return offset - offset%int64(r.Cache.BlockSize) }
+
+// firstBlock says what to ask for. Segments and manifests are fetched whole,
+// whatever the range; the range of anything else may be a sliver of a huge file.
+func (l *largeFiles) firstBlock(r *request) int64 {
+	switch {
+	case r.ranges != 1 || r.ladder != nil || r.expectsManifest:
+		return wholeObject
+	case r.byteRange.First != httpcache.Open:
+		return r.blockAt(r.byteRange.First)
+	}
+	for variant := range r.variants(wholeObject) {
+		if known, ok := l.versions.Peek(segcache.ID(r.key, variant)); ok && !l.store.BannedSince(r.key, known.fetched) {
+			return r.blockAt(max(0, known.total-max(1, r.byteRange.Last)))
+		}
+	}
+	return 0
+}
+
+// isCurrent notes a block's version. Of two versions the one fetched later
+// wins, and every block of the other is retired.
+func (l *largeFiles) isCurrent(block *segcache.Head) bool {
+	seen := fileVersion{httpcache.Validator(block.Header), block.Total, block.Fetched}
+	known, ok := l.versions.Get(fileID(block))
+	differs := ok && (known.validator != seen.validator || known.total != seen.total)
+	if ok && !seen.fetched.After(known.fetched) {
+		if differs {
+			l.store.Invalidate(block.Key, seen.fetched.Add(1))
+		}
+		return !differs
+	}
+	if differs {
+		l.store.Invalidate(block.Key, seen.fetched)
+	}
+	l.versions.Add(fileID(block), seen)
+	return true
+}
+
+func (l *largeFiles) forget(block *segcache.Head) { l.versions.Remove(fileID(block)) }
+
+// resistance keeps what viewers with credentials meet from affecting the others.
+func resistance(r *request) memo.Subject {
+	if r.fields.HasCredentials() {
+		return memo.Subject{Key: r.key, Group: "credentials " + r.key}
+	}
+	return memo.Subject{Key: r.key}
+}
+
+func (l *largeFiles) resistsBlocks(r *request) bool { return l.resisting.Has(resistance(r)) }
+
+func (l *largeFiles) noteResistsBlocks(r *request) { l.resisting.Set(resistance(r), struct{}{}) }
+
+// needsBlocks reports a whole file that can be cached only in blocks.
+func (l *largeFiles) needsBlocks(r *request, got *reply) bool {
+	return got.Status == http.StatusOK && got.Size > int64(r.Cache.MaxObjectSize) && got.terms.shared && got.Lifetime > 0 &&
+		httpcache.HasToken(got.Header["Accept-Ranges"], "bytes") && httpcache.Validator(got.Header) != "" && !l.resistsBlocks(r)
+}
+
+func (got *reply) cutToFirstBlock(r *request) {
+	got.Total, got.Size = got.Size, int64(r.Cache.BlockSize)
+	got.Variant += r.blockSuffix(0)
+	got.body = body.WithReader(got.body, io.LimitReader(got.body, got.Size))
+}
+
+// placement is how a reply's body lies in the file.
+type placement uint8
+
+const (
+	placed       placement = iota // it is the whole file, the block that was asked for, or no part of the file at all
+	unusablePart                  // it is some other part
+	perhapsPart                   // it says that it is the whole file, and has just the size that the block would have
+)
+
+// placeInFile gives a block the status 200, and makes one that is the whole file a
+// whole object. Some origins send a part with the status 200, so Content-Range decides.
+func (got *reply) placeInFile(block, blockSize int64) placement {
+	field := got.Header.Get("Content-Range")
+	switch {
+	case got.Status == http.StatusRequestedRangeNotSatisfiable && block == 0: // an empty file
+		return unusablePart
+	case got.Status == http.StatusOK && field == "":
+		if block == 0 && got.Size == blockSize || block > 0 && got.Size <= blockSize {
+			return perhapsPart
+		}
+		return placed
+	case got.Status != http.StatusOK && got.Status != http.StatusPartialContent:
+		return placed
+	}
+	offset, length, total, ok := httpcache.ParseContentRange(field)
+	if ok && got.Status == http.StatusOK && total != httpcache.Open && (got.Size == total || block == wholeObject && length == total) {
+		delete(got.Header, "Content-Range")
+		return placed
+	}
+	if !ok || offset != block || total == httpcache.Open || length != min(blockSize, total-offset) ||
+		got.Size != httpcache.Open && got.Size != length {
+		return unusablePart
+	}
+	got.Status, got.Size, got.Incomplete = http.StatusOK, length, false
+	if length < total {
+		got.Offset, got.Total = offset, total
+	}
+	delete(got.Header, "Content-Range")
+	return placed
+}

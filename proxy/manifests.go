@@ -1,0 +1,169 @@
+package proxy
+
+import (
+	"bytes"
+	"io"
+	"net/http"
+	"time"
+
+	"go.uber.org/zap"
+
+	"ravencache/internal/httpcache"
+	"ravencache/internal/logging"
+	"ravencache/internal/manifest"
+	"ravencache/internal/titles"
+	"ravencache/proxy/internal/body"
+	"ravencache/proxy/internal/peerproto"
+	"ravencache/segcache"
+)
+
+// manifests indexes those that come from the origin, and rewrites those that go to clients.
+type manifests struct {
+	*node
+	titles *titles.Library
+	store  *segcache.Store
+	reader manifest.Reader
+	copies *manifest.Copies
+}
+
+func newManifests(n *node, titles *titles.Library, store *segcache.Store) *manifests {
+	return &manifests{n, titles, store, manifest.NewReader(), manifest.NewCopies()}
+}
+
+// take reads and indexes a manifest, makes got's head a manifest's, and returns the bytes
+// to store. For one that is not understood it returns nil, and got keeps its whole body.
+func (m *manifests) take(r *request, got *reply, stale *segcache.Object) ([]byte, error) {
+	raw, err := m.reader.ReadAll(got.body)
+	if err != nil {
+		got.body.Close()
+		return nil, err
+	}
+	parsed, text, err := m.parse(r, raw, got.Header)
+	if err != nil {
+		m.notUnderstood(r, got, err)
+		got.body = body.WithReader(got.body, io.MultiReader(bytes.NewReader(raw), got.body))
+		return nil, nil
+	}
+	got.body.Close()
+	got.Manifest, got.Live, got.Incomplete = true, parsed.Live, false // a cut one would not have parsed
+	if httpcache.ResponseDirectives(got.Header).NoTransform {
+		text = raw
+	} else {
+		got.Splice, got.Decoded = parsed.Splice, httpcache.IsCoded(got.Header) || manifest.IsPacked(raw)
+		delete(got.Header, "Content-Encoding")
+	}
+	if later := m.laterThan(parsed, r, got, stale); later != nil {
+		text, got.Splice = later, stale.Splice
+	} else {
+		m.learn(parsed, got.terms.public && !got.terms.private)
+	}
+	got.Size = int64(len(text))
+	if got.Live {
+		got.applyLiveRules(parsed, text)
+	} else {
+		got.applyManifestDefaults(r)
+	}
+	return text, nil
+}
+
+func (m *manifests) parse(r *request, raw []byte, h http.Header) (parsed *titles.Parsed, text []byte, err error) {
+	if text, err = manifest.Decode(raw, h); err == nil {
+		parsed, err = m.titles.Parse(r.site, r.key, text)
+	}
+	return parsed, text, err
+}
+
+// notUnderstood takes back every default, since the manifest may be live.
+func (m *manifests) notUnderstood(r *request, got *reply, cause error) {
+	m.counters.BadManifests.Add(1)
+	if m.quiet.Allow("manifest " + logging.Redact(r.key)) {
+		m.log.Warn("a manifest was not understood and is relayed untouched", zap.String("url", logging.Redact(r.target)), zap.Error(cause))
+	}
+	got.IfError = httpcache.ResponseDirectives(got.Header).StaleIfError.Span
+	if !got.terms.explicit {
+		got.Lifetime = 0
+	}
+}
+
+// laterThan returns the stored text of a live manifest if the origin has sent an
+// earlier one, so that viewers never go back.
+func (m *manifests) laterThan(parsed *titles.Parsed, r *request, got *reply, stale *segcache.Object) []byte {
+	m.titles.Recall(r.key)
+	if !got.terms.shared || stale == nil || !stale.Live || stale.Variant != got.Variant ||
+		httpcache.IsCoded(stale.Header) != httpcache.IsCoded(got.Header) || !manifest.IsBehind(parsed.Manifest, m.titles.Index.Manifest(r.key)) {
+		return nil
+	}
+	later, err := m.store.ReadAll(stale)
+	if err != nil {
+		return nil
+	}
+	httpcache.DropDigests(got.Header)
+	return later
+}
+
+// learn indexes a manifest, and tells the peers if it is news. They then agree on
+// the homes of the segments that are asked for next.
+func (m *manifests) learn(parsed *titles.Parsed, public bool) {
+	if news := m.titles.Learn(parsed, public); news != nil {
+		m.tell(m.cluster.Peers(), peerproto.MethodTitle, news)
+	}
+}
+
+func (got *reply) applyManifestDefaults(r *request) {
+	if !got.terms.explicit {
+		got.Lifetime = r.Cache.ManifestTTL.Std()
+	}
+	d := httpcache.ResponseDirectives(got.Header)
+	got.allowStaleIfError(r, &d)
+}
+
+func (got *reply) applyLiveRules(parsed *titles.Parsed, text []byte) {
+	h, lifetime := got.Header, manifest.LiveLifetime(parsed.Manifest)
+	if got.terms.explicit {
+		lifetime = min(lifetime, got.Lifetime)
+	}
+	got.Freshness = httpcache.Freshness{Born: got.Fetched.Add(-httpcache.StatedAge(h)), Lifetime: lifetime, NeverStale: true}
+	h.Set("Etag", manifest.Tag(text))
+	delete(h, "Last-Modified")
+	d := httpcache.ResponseDirectives(h)
+	if got.terms.private || lifetime == 0 && d.MustValidate() || d.MaxAge.Set && d.MaxAge.Span <= parsed.UpdatePeriod {
+		return
+	}
+	h.Set("Cache-Control", "max-age=0") // browsers must not keep it for long either
+	if d.NoTransform {
+		httpcache.AppendMember(h, "Cache-Control", "no-transform")
+	}
+	delete(h, "Expires")
+	delete(h, "Cdn-Cache-Control")
+}
+
+// render replaces a manifest in a response by the client's copy of it.
+func (m *manifests) render(r *request, res *response) error {
+	audience := manifest.Audience{
+		Sites: r.Table, Site: r.site, Scheme: r.scheme, Host: r.host,
+		Gzip: r.ranges == 0 && !r.asked.NoTransform && httpcache.AcceptsGzip(r.fields.Header),
+	}
+	made, kept := m.copies.Get(res.Head, audience)
+	indexed := r.knownManifest || m.titles.Index.Manifest(r.key) != nil
+	if kept && indexed {
+		res.body.Close()
+	} else {
+		text, err := body.ReadAll(r.ctx, res.body, res.Size, manifest.MaxSize)
+		if err != nil {
+			return err
+		}
+		if !indexed {
+			if parsed, _, err := m.parse(r, text, res.Header); err == nil {
+				m.learn(parsed, !res.own && !res.NeverStale && !r.fields.HasCredentials())
+			}
+		}
+		if made = manifest.MakeCopy(res.Head, text, audience); !res.own {
+			m.copies.Put(res.Head, audience, made)
+		}
+	}
+	res.Head, res.body = made.Head, body.Bytes(made.Body)
+	if res.Live || r.isClock {
+		res.Head = manifest.WithPresentDate(res.Head, time.Now())
+	}
+	return nil
+}
