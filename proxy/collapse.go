@@ -128,7 +128,7 @@ func (r *request) mayShare(res *response, waited bool, now time.Time) bool {
 		return waited
 	}
 	// It was stale from birth. A growing segment is still the same one for a latecomer.
-	return isReusable(res.Head, now) && !res.lenient && !r.fields.HasCredentials() && (waited || r.identified)
+	return isReusable(res.Head, now) && !res.freshOnly && !r.fields.HasCredentials() && (waited || r.identified)
 }
 
 func (r *request) isKeyedLike(res *response) bool {
@@ -170,7 +170,7 @@ func (c *collapser) announceStored(f *sharedFill, stored found) (announced bool)
 		return false
 	}
 	hit.body.Close()
-	hit.body = nil
+	hit.body, hit.freshOnly = nil, true
 	f.Announce(responded(hit))
 	return true
 }

@@ -53,7 +53,7 @@ func judge(r *request, got *reply, stale *segcache.Object) terms {
 // whyNotShared is empty for a response that may be shared. Operators read it.
 func whyNotShared(r *request, got *reply, t terms, d *httpcache.Directives, stale *segcache.Object) string {
 	switch {
-	case !httpcache.Storable(got.Status, d, t.explicit), got.Status >= http.StatusBadRequest && !mayStoreError(r, got.Status, stale):
+	case !httpcache.Storable(got.Status, d, t.explicit), got.Status >= http.StatusBadRequest && !mayStoreError(r, got.Status, t, stale):
 		return "the origin answered " + strconv.Itoa(got.Status)
 	case got.Header["Set-Cookie"] != nil:
 		return "the origin's response sets a cookie (see strip_cookies)"
@@ -70,8 +70,8 @@ func whyNotShared(r *request, got *reply, t terms, d *httpcache.Directives, stal
 // mayStoreError is false for media: at a live edge a missing segment exists a moment
 // later. An error that one viewer may have brought on itself is not the others', and
 // never takes a copy's place.
-func mayStoreError(r *request, status int, stale *segcache.Object) bool {
-	if r.isMedia() || r.hasIgnoredQuery() {
+func mayStoreError(r *request, status int, t terms, stale *segcache.Object) bool {
+	if r.isMedia() || !t.public || r.hasIgnoredQuery() {
 		return false
 	}
 	return !isRejection(status) || r.isAnonymous() && r.block == wholeObject && (stale == nil || isRejection(stale.Status))

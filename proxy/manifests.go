@@ -154,7 +154,7 @@ func (m *manifests) render(r *request, res *response) error {
 		}
 		if !indexed {
 			if parsed, _, err := m.parse(r, text, res.Header); err == nil {
-				m.learn(parsed, !res.own && !res.NeverStale && !r.fields.HasCredentials())
+				m.learn(parsed, !res.own && !res.NeverStale) // one that was fetched with credentials is never stale
 			}
 		}
 		if made = manifest.MakeCopy(res.Head, text, audience); !res.own {

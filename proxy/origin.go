@@ -60,7 +60,10 @@ type reply struct {
 }
 
 func (got *reply) response() *response {
-	return &response{Head: got.Head, trail: trail{route: stats.Origin, fetched: true}, own: !got.terms.shared, private: got.terms.private}
+	return &response{
+		Head: got.Head, trail: trail{route: stats.Origin, fetched: true},
+		own: !got.terms.shared, private: got.terms.private, freshOnly: !got.terms.public,
+	}
 }
 
 // fetch gets r's object or block as a fill, validating the stale copy if there is one.
@@ -264,9 +267,6 @@ func (got *reply) isManifest(r *request) bool {
 	}
 	is, whole := manifest.Sniff(got.body, httpcache.IsGzipped(got.Header))
 	got.body = body.WithReader(got.body, whole)
-	if !is && r.knownManifest && r.speaksForAll() {
-		r.titles.Forget(r.key)
-	}
 	return is
 }
 

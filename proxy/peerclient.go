@@ -119,7 +119,7 @@ func (c *peerClient) transfer(f *sharedFill, r *request, peer *cluster.Peer, q *
 		return c.announceBodiless(f, r, peer.Name, answer)
 	}
 	res := &response{
-		Head: answer.Head, own: answer.Own, lenient: r.fields.HasCredentials() || r.asked.MaxStale.Set,
+		Head: answer.Head, own: answer.Own, freshOnly: r.fields.HasCredentials() || r.asked.MaxStale.Set,
 		trail: trail{route: routeThrough(answer.Route), fetched: answer.Fetched, stale: answer.Stale, upstream: answer.CacheStatus},
 	}
 	from.head = res.Head

@@ -2,6 +2,7 @@ package proxy
 
 import (
 	"net/http"
+	"strconv"
 
 	"ravencache/internal/httpcache"
 	"ravencache/internal/origin"
@@ -22,8 +23,12 @@ func (y *relay) pass(r *request, reason string) (*response, error) {
 	if r.asked.OnlyIfCached && r.isRead() {
 		return nil, errNotCached
 	}
+	header := r.fields.ForRelay(y.via)
+	if r.method == http.MethodOptions && !countHop(header) {
+		return &response{Head: &segcache.Head{Status: http.StatusNoContent}, body: body.Bytes(nil), own: true, final: true}, nil
+	}
 	resp, err := r.site.Fetch(r.ctx, origin.Request{ //nolint:bodyclose // the response owns the body
-		Method: r.method, Target: r.target, Header: r.fields.ForRelay(y.via), Body: r.upload, Length: r.uploadLength, OnInterim: r.onInterim,
+		Method: r.method, Target: r.target, Header: header, Body: r.upload, Length: r.uploadLength, OnInterim: r.onInterim,
 	})
 	if err != nil {
 		return nil, err
@@ -31,6 +36,9 @@ func (y *relay) pass(r *request, reason string) (*response, error) {
 	head := &segcache.Head{Status: resp.StatusCode, Header: resp.Header, Size: resp.ContentLength}
 	if r.site.StripCookies {
 		delete(head.Header, "Set-Cookie")
+	}
+	if r.ranges > 0 && isMislabelledPart(head) {
+		head.Status = http.StatusPartialContent
 	}
 	safe := r.isRead() || r.method == http.MethodOptions
 	if !safe && head.Status < http.StatusBadRequest {
@@ -43,4 +51,20 @@ func (y *relay) pass(r *request, reason string) (*response, error) {
 		Head: head, body: body.Stream{ReadCloser: resp.Body}, trail: trail{route: stats.Origin, forwarded: reason, fetched: true},
 		own: true, final: true, private: !safe || httpcache.ResponseDirectives(head.Header).Private || head.Header["Set-Cookie"] != nil,
 	}, nil
+}
+
+// countHop lowers Max-Forwards, and reports whether the request may go on (RFC 9110
+// section 7.6.2).
+func countHop(h http.Header) bool {
+	left, err := strconv.ParseUint(h.Get("Max-Forwards"), 10, 32)
+	if err == nil && left > 0 {
+		h.Set("Max-Forwards", strconv.FormatUint(left-1, 10))
+	}
+	return err != nil || left > 0
+}
+
+// isMislabelledPart reports a 200 whose body is only what its Content-Range says.
+func isMislabelledPart(head *segcache.Head) bool {
+	_, length, total, ranged := httpcache.ParseContentRange(head.Header.Get("Content-Range"))
+	return head.Status == http.StatusOK && ranged && length != total && (head.Size == length || head.Size == httpcache.Open)
 }

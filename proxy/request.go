@@ -156,7 +156,7 @@ func (r *request) hasIgnoredQuery() bool { return len(r.key) != len(r.site.Name)
 func (r *request) isAnonymous() bool { return !r.fields.HasCredentials() && !r.hasIgnoredQuery() }
 
 // speaksForAll reports that what the origin tells r may remove what others are served.
-func (r *request) speaksForAll() bool { return !r.asked.NoStore && !r.fields.HasCredentials() }
+func (r *request) speaksForAll() bool { return !r.asked.NoStore && r.isAnonymous() }
 
 // place is the point by which the object, or one block of it, finds its home.
 func (r *request) place(block int64) uint64 {

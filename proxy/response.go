@@ -20,8 +20,9 @@ type response struct {
 
 	own     bool // only the request that fetched it may have it
 	private bool // it must not reach another node, or be opened to other pages
-	// lenient marks one that a peer gave on terms that another request might not get.
-	lenient bool
+	// freshOnly marks one that was got on a viewer's own terms: with credentials, or with
+	// max-stale. Others may have it only while it is fresh.
+	freshOnly bool
 	// final marks one whose range and conditions are settled: a relayed one, or the node's own.
 	final     bool
 	gunzipped bool

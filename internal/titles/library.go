@@ -113,29 +113,19 @@ func (l *Library) namesUnknown(m *mpd.Manifest) bool {
 
 func (l *Library) add(p *Parsed, since, now time.Time) {
 	for _, evicted := range l.Index.Add(p.key, p.Manifest, since, now) {
-		l.unpublish(evicted)
+		id := segcache.ID(evicted, "")
+		l.mu.Lock()
+		_, saved := l.public[id]
+		delete(l.public, id)
+		l.mu.Unlock()
+		if saved {
+			l.notes.Remove(noteName(id))
+		}
 	}
 	for _, ladder := range p.Ladders {
 		if first, ok := l.FirstSegment(ladder); ok {
 			l.policy.Describe(l.Ladder(&first))
 		}
-	}
-}
-
-// Forget drops a title whose URL no longer gives a manifest.
-func (l *Library) Forget(key string) {
-	l.Index.Remove(key)
-	l.unpublish(key)
-}
-
-func (l *Library) unpublish(key string) {
-	id := segcache.ID(key, "")
-	l.mu.Lock()
-	_, saved := l.public[id]
-	delete(l.public, id)
-	l.mu.Unlock()
-	if saved {
-		l.notes.Remove(noteName(id))
 	}
 }
 

@@ -99,7 +99,10 @@ func isCredential(name string) bool {
 // IsForwarding reports a field by which proxies tell an origin of the first request.
 // Origins build URLs and grant access by these, and any client can forge them.
 func IsForwarding(name string) bool {
-	name = strings.ReplaceAll(strings.ToLower(name), "_", "-") // gateways read both alike
+	name = strings.ReplaceAll(strings.ToLower(name), "_", "-")                          // gateways read both alike
+	if strings.HasSuffix(name, "-token") || strings.HasSuffix(name, "-authorization") { // credentials, passed on by a login proxy
+		return false
+	}
 	for _, start := range [...]string{"x-forwarded", "forwarded", "x-original-", "x-real-", "x-rewrite-", "x-http-", "x-envoy-"} {
 		if strings.HasPrefix(name, start) {
 			return true
@@ -113,13 +116,13 @@ func IsForwarding(name string) bool {
 	return name == "client-ip" || strings.HasSuffix(name, "-client-ip")
 }
 
-// Disclosing withholds the viewer's forwarding fields, except Proto, credentials and
-// those named. A fill names one only after the origin's Vary has, which puts it in the key.
+// Disclosing withholds the viewer's forwarding fields, except Proto and those named.
+// A fill names one only after the origin's Vary has, which puts it in the key.
 func (f Fields) Disclosing(names []string) Fields {
 	all := f.Header
 	f.Header = make(http.Header, len(all))
 	for name, values := range all {
-		if !IsForwarding(name) || name == Proto || isCredential(name) || slices.Contains(names, name) {
+		if !IsForwarding(name) || name == Proto || slices.Contains(names, name) {
 			f.Header[name] = values
 		}
 	}
