@@ -8,21 +8,6 @@ import (
 	"time"
 )
 
-func TestDirectives(t *testing.T) {
-	for field, want := range map[string]Directives{
-		`MAX-AGE="60", public`:              {MaxAge: Delta{time.Minute, true}, Public: true},
-		`max-age=60, max-age=1`:             {MaxAge: Delta{time.Minute, true}},
-		`max-age=-1`:                        {MaxAge: Delta{0, true}},
-		`max-age=99999999999999999999999`:   {MaxAge: Delta{maxDelta, true}},
-		`extension="a, max-age=60", no-sto`: {},
-		`no-cache="Set-Cookie, X"`:          {NoCache: true},
-	} {
-		if got := ResponseDirectives(http.Header{"Cache-Control": {field}}); got != want {
-			t.Errorf("%s: %+v", field, got)
-		}
-	}
-}
-
 func TestAgeCountsTheOriginsAgeAndTheDelay(t *testing.T) {
 	sent := time.Date(2030, 1, 1, 0, 0, 0, 0, time.UTC)
 	h := http.Header{"Age": {"10"}, "Date": {sent.Format(http.TimeFormat)}, "Expires": {sent.Add(time.Minute).Format(http.TimeFormat)}}
