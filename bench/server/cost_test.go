@@ -20,39 +20,51 @@ const ramTier = 32 << 20
 func BenchmarkHit(b *testing.B) {
 	for _, kib := range []int{16, 256, 1024} {
 		b.Run(fmt.Sprint(kib, "KiB"), func(b *testing.B) {
-			origin, segments := segmentOrigin(b, kib<<10), 10*ramTier/(kib<<10)
+			origin := segmentOrigin(b, kib<<10)
 			ours, _ := startRavencache(b, origin.URL, fmt.Sprint("cache.memory=", ramTier))
-			servers := []server{ours, startNginx(b, origin.URL, 1<<30), startVarnish(b, origin.URL)}
-			fill(b, servers, segments)
-			fetched := len(origin.Targets())
-			for _, mix := range []struct{ name, script string }{{"hot", cycle([]string{segmentTarget(7)})}, {"zipf", cycle(zipfMix(segments))}} {
-				b.Run(mix.name, func(b *testing.B) {
-					compare(b, "us", servers, func(s server) float64 { return load(b, s, 32, mix.script).microsPerRequest })
-				})
-			}
-			if len(origin.Targets()) != fetched {
-				b.Error("not every request was a hit")
-			}
+			compareHits(b, origin, []server{ours, startNginx(b, origin.URL, 1<<30), startVarnish(b, origin.URL)}, kib)
 		})
 	}
 }
 
-// Every object is new and is written to disk; the caches never fill.
+func compareHits(b *testing.B, origin *bb.Origin, servers []server, kib int) {
+	segments := 10 * ramTier / (kib << 10)
+	fill(b, servers, segments)
+	fetched := len(origin.Targets())
+	for _, mix := range []struct{ name, script string }{{"hot", cycle([]string{segmentTarget(7)})}, {"zipf", cycle(zipfMix(segments))}} {
+		b.Run(mix.name, func(b *testing.B) {
+			compare(b, "us", servers, func(s server) float64 { return load(b, s, 32, mix.script).microsPerRequest })
+		})
+	}
+	if len(origin.Targets()) != fetched {
+		b.Error("not every request was a hit")
+	}
+}
+
 func BenchmarkMiss(b *testing.B) {
+	origin := missOrigin(b)
+	ours, node := startRavencache(b, origin.url, "cache.size=40GiB")
+	compareMisses(b, []server{ours, startNginx(b, origin.url, 40<<30)})
+	status := node.Status()
+	report(b, float64(status.Cache.Objects)/float64(status.Traffic.OriginRequests), "stored-share")
+}
+
+func missOrigin(b *testing.B) server {
 	files := openDir(b)
 	write(b, files, "segment", string(bb.Content("segment", 256<<10)))
-	origin := runNginx(b, loadCore, "", "root "+files+"; try_files /segment =404; expires 1d;")
-	ours, node := startRavencache(b, origin.url, "cache.size=40GiB")
+	return runNginx(b, loadCore, "", "root "+files+"; try_files /segment =404; expires 1d;")
+}
+
+// Every object is new and is written to disk; the caches never fill.
+func compareMisses(b *testing.B, servers []server) {
 	run := 0
-	compare(b, "us", []server{ours, startNginx(b, origin.url, 40<<30)}, func(s server) float64 {
+	compare(b, "us", servers, func(s server) float64 {
 		run++
 		settle(b)
 		return load(b, s, 8, fmt.Sprintf(`local i = 0
 function request() i = i + 1 return wrk.format("GET", "/%d/" .. i .. ".m4s") end
 function delay() return 4 end`, run)).microsPerRequest
 	})
-	status := node.Status()
-	report(b, float64(status.Cache.Objects)/float64(status.Traffic.OriginRequests), "stored-share")
 }
 
 // Pauses between requests bring wrk to about half of the slower server's full rate.

@@ -106,9 +106,14 @@ func startVarnish(b *testing.B, origin string) server {
 
 func startRavencache(b *testing.B, origin string, settings ...string) (server, *bb.Node) {
 	node := bb.StartNode(b, origin, settings...)
+	return pin("ravencache", node), node
+}
+
+// pin restarts a node on the servers' core.
+func pin(name string, node *bb.Node) server {
 	node.Wrapper = []string{"taskset", "-c", serverCore}
 	node.Restart()
-	return server{"ravencache", node.URL, node.PID()}, node
+	return server{name, node.URL, node.PID()}
 }
 
 func procFields(pid int) []string {
