@@ -3,6 +3,7 @@ package integration
 import (
 	"net/http"
 	"strings"
+	"sync/atomic"
 	"testing"
 
 	bb "ravencache/internal/blackbox"
@@ -39,6 +40,31 @@ func TestOneErrorWithCORSDoesNotCloseASiteForGood(t *testing.T) {
 	node.Kill()
 	node.Restart()
 	equal(t, "allowed origin after a purge and a restart", node.Get("/400/2.m4s", fromPlayerPage).Header.Get(allowOrigin), "*")
+}
+
+func TestPeersDoNotTeachEachOtherAPurgedPolicy(t *testing.T) {
+	var dropped atomic.Bool
+	origin := bb.NewOrigin(t, func(w http.ResponseWriter, r *http.Request) {
+		if dropped.Load() {
+			library(20, cacheable)(w, r)
+		} else {
+			echoCORS(false, library(20, cacheable))(w, r)
+		}
+	})
+	nodes := bb.StartCluster(t, 2, origin.URL)
+	allAllow := func(want string) {
+		t.Helper()
+		for n := 1; n <= 20; n++ {
+			equal(t, "allowed origin", nodes[n%2].Get(segment(400, n), fromPlayerPage).Header.Get(allowOrigin), want)
+		}
+	}
+	allAllow(playerPage)
+	nodes[1].Stop() // it misses the purge, and comes back with the policy in its notes
+	dropped.Store(true)
+	steer(t, nodes[0], "purge", "/")
+	nodes[1].Rejoin(nodes...)
+	bb.AwaitCluster(t, nodes...)
+	allAllow("*")
 }
 
 func TestOpenCORSApprovesAPreflightForAuthorization(t *testing.T) {

@@ -2,12 +2,15 @@ package integration
 
 import (
 	"bufio"
+	"crypto/tls"
 	"errors"
 	"io"
+	"net"
 	"net/http"
 	"strings"
 	"syscall"
 	"testing"
+	"time"
 
 	bb "ravencache/internal/blackbox"
 )
@@ -20,22 +23,35 @@ func TestACutBodyResetsTheConnectionOfAnHTTP10Client(t *testing.T) {
 		cut.wait(r)
 		panic(http.ErrAbortHandler)
 	})
-	conn := dial(t, bb.StartNode(t, origin.URL))
-	if _, err := io.WriteString(conn, "GET /400/1.m4s HTTP/1.0\r\nHost: edge.example\r\n\r\n"); err != nil {
-		t.Fatal(err)
-	}
-	resp, err := http.ReadResponse(bufio.NewReader(conn), nil)
+	cert, key, pool := certify(t, t.TempDir(), "edge.example")
+	node := bb.StartNode(t, origin.URL, "tls.listen=127.0.0.1:0", "tls.cert_file="+cert, "tls.key_file="+key)
+	secure, err := tls.Dial("tcp", node.TLSAddress, &tls.Config{RootCAs: pool, ServerName: "edge.example"})
 	if err != nil {
 		t.Fatal(err)
 	}
-	defer resp.Body.Close()
-	equal(t, "status", resp.StatusCode, http.StatusOK)
-	equal(t, "Content-Length", resp.Header.Get("Content-Length"), "")
+	defer secure.Close()
+	_ = secure.SetDeadline(time.Now().Add(30 * time.Second))
+	var responses []*http.Response
+	for _, conn := range []net.Conn{dial(t, node), secure} {
+		if _, err := io.WriteString(conn, "GET /400/1.m4s HTTP/1.0\r\nHost: edge.example\r\n\r\n"); err != nil {
+			t.Fatal(err)
+		}
+		resp, err := http.ReadResponse(bufio.NewReader(conn), nil)
+		if err != nil {
+			t.Fatal(err)
+		}
+		defer resp.Body.Close()
+		equal(t, "status", resp.StatusCode, http.StatusOK)
+		equal(t, "Content-Length", resp.Header.Get("Content-Length"), "")
+		responses = append(responses, resp)
+	}
 
 	// With neither a length nor chunks, an orderly close says that the body is whole.
 	close(cut)
-	if body, err := io.ReadAll(resp.Body); !errors.Is(err, syscall.ECONNRESET) {
-		t.Errorf("the body ended after %d bytes with error %v, want a reset", len(body), err)
+	for _, resp := range responses {
+		if body, err := io.ReadAll(resp.Body); !errors.Is(err, syscall.ECONNRESET) {
+			t.Errorf("the body ended after %d bytes with error %v, want a reset", len(body), err)
+		}
 	}
 }
 
@@ -47,10 +63,21 @@ func TestEarlyHintsReachTheClientBeforeTheResponse(t *testing.T) {
 		w.Header().Del("Link")
 		bb.Serve(w, r, []byte("the page"), cacheable)
 	})
-	answer := rawExchange(t, bb.StartNode(t, origin.URL), "GET /page HTTP/1.1\r\nHost: edge.example\r\nConnection: close\r\n\r\n")
-	interim, final, _ := strings.Cut(answer, "\r\n\r\n")
-	contains(t, interim, "HTTP/1.1 103", link)
-	contains(t, final, "HTTP/1.1 200", "the page")
+	nodes := bb.StartCluster(t, 2, origin.URL)
+	for _, home := range nodes { // once through the peer
+		target := "/page"
+		for why(nodes[0], target).Home != home.Name {
+			target += "s"
+		}
+		for _, method := range []string{http.MethodPost, http.MethodGet} {
+			answer := rawExchange(t, nodes[0], method+" "+target+" HTTP/1.1\r\nHost: edge.example\r\nConnection: close\r\n\r\n")
+			interim, final, _ := strings.Cut(answer, "\r\n\r\n")
+			contains(t, interim, "HTTP/1.1 103", link)
+			contains(t, final, "HTTP/1.1 200", "the page")
+			lacks(t, final, link)
+		}
+	}
+	lacks(t, rawExchange(t, nodes[0], "GET /for-an-old-client HTTP/1.0\r\n\r\n"), " 103 ")
 }
 
 func TestAnExpiresThatIsNotAnHTTPDateHasPassed(t *testing.T) {
