@@ -109,7 +109,7 @@ func purgeCommand() *cobra.Command {
 	var exact bool
 	cmd := &cobra.Command{
 		Use: "purge PREFIX", Short: "Remove a prefix or a URL from the whole cluster", Args: cobra.ExactArgs(1),
-		Long:    "Remove what starts with PREFIX, and what was transrated from it, from every node.\nA path applies to all sites; a whole URL to one.",
+		Long:    "Remove what starts with PREFIX, and what was transrated from it, from every node.\nA path applies to all sites, a URL of the node to its site, and a URL of an origin\nto every site on that origin.",
 		Example: "  ravencache purge /films/a/\n  ravencache purge --exact https://video.example/films/a/manifest.mpd",
 	}
 	cmd.Flags().BoolVar(&exact, "exact", false, "remove this one URL only")
