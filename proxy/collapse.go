@@ -187,3 +187,11 @@ func (c *collapser) stream(f *sharedFill, r *request, res *response, from io.Rea
 			zap.String("url", logging.Redact(r.target)), zap.Stringer("from", res.trail.route), zap.Error(cut))
 	}
 }
+
+// deliver publishes a response whose body is already whole.
+func deliver(f *sharedFill, res *response, whole []byte, keep fill.Keep) {
+	if res.own {
+		keep = func(int64, io.WriterTo) {}
+	}
+	f.Deliver(responded(res), whole, keep)
+}

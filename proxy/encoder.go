@@ -104,7 +104,7 @@ func (e *encoder) run(f *sharedFill, r *request, order encodeOrder) error {
 	if order.holder != e.name {
 		res.trail.route = stats.PeerSource
 	}
-	f.Deliver(responded(res), made, e.cache.keepFetched(r, res.Head))
+	deliver(f, res, made, e.cache.keepFetched(r, res.Head))
 	if r.purpose.IsEarly() {
 		e.counters.MadeAhead.Add(1)
 	}

@@ -25,13 +25,6 @@ func withSize(head *segcache.Head, size int64) *segcache.Head {
 	return &whole
 }
 
-func keepUnlessOwn(res *response, keep fill.Keep) fill.Keep {
-	if res.own {
-		return func(int64, io.WriterTo) {}
-	}
-	return keep
-}
-
 // keepFetched offers what this node fetched or made to its disk. What the disk does
 // not take stays in RAM if it is about to be wanted.
 func (c *cache) keepFetched(r *request, head *segcache.Head) fill.Keep {

@@ -30,6 +30,19 @@ func newManifests(n *node, titles *titles.Library, store *segcache.Store) *manif
 	return &manifests{n, titles, store, manifest.NewReader(), manifest.NewCopies()}
 }
 
+// isManifest looks at the start of the body if it must, and leaves it whole.
+func (got *reply) isManifest(r *request) bool {
+	if r.identified || got.Offset != 0 || got.Status != http.StatusOK {
+		return false
+	}
+	if extension := r.extension(); extension != ".gz" && manifest.IsNamed(extension, got.Header.Get("Content-Type")) {
+		return true
+	}
+	is, whole := manifest.Sniff(got.body, httpcache.IsGzipped(got.Header))
+	got.body = body.WithReader(got.body, whole)
+	return is
+}
+
 // take reads and indexes a manifest, makes got's head a manifest's, and returns the bytes
 // to store. For one that is not understood it returns nil, and got keeps its whole body.
 func (m *manifests) take(r *request, got *reply, stale *segcache.Object) ([]byte, error) {

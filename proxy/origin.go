@@ -102,12 +102,6 @@ func (o *fetcher) firstQuery(r *request, stale *segcache.Object) query {
 	return q
 }
 
-// isValidatable is false for a live manifest, which can change within the second that
-// its validators resolve, and for an edge-made segment, which the origin does not know.
-func isValidatable(h *segcache.Head) bool {
-	return h.Status == http.StatusOK && !h.Live && h.SourceKey == "" && httpcache.CanValidate(h.Header)
-}
-
 func (o *fetcher) send(ctx context.Context, r *request, q query, onInterim func(origin.Interim)) (*reply, error) {
 	sent := r.fields.Disclosing(q.disclosed)
 	header := sent.ForFill(o.via)
@@ -176,15 +170,38 @@ func (o *fetcher) settle(f *sharedFill, r *request, q query, got *reply, stale *
 	}
 	o.decide(r, got, stale)
 	if isManifest {
-		if delivered, err := o.deliverManifest(f, r, got, stale); delivered || err != nil {
-			return nil, err
-		}
-	} else if q.block == wholeObject && o.files.needsBlocks(r, got) {
+		return nil, o.publishManifest(f, r, got, stale)
+	}
+	if q.block == wholeObject && o.files.needsBlocks(r, got) {
 		got.cutToFirstBlock(r)
 	}
+	o.publish(f, r, got, stale)
+	return nil, nil
+}
+
+func (o *fetcher) publish(f *sharedFill, r *request, got *reply, stale *segcache.Object) {
 	o.dropOutdated(r, got, stale)
 	o.fills.stream(f, r, got.response(), got.body, o.cache.keepFetched(r, got.Head))
-	return nil, nil
+}
+
+func (o *fetcher) publishManifest(f *sharedFill, r *request, got *reply, stale *segcache.Object) error {
+	text, err := o.manifests.take(r, got, stale)
+	if err != nil {
+		return err
+	}
+	if text == nil { // it was not understood, and is passed on as it came
+		o.publish(f, r, got, stale)
+		return nil
+	}
+	o.dropOutdated(r, got, stale)
+	deliver(f, got.response(), text, o.cache.keepFetched(r, got.Head))
+	return nil
+}
+
+func (o *fetcher) dropOutdated(r *request, got *reply, stale *segcache.Object) {
+	if stale != nil && got.outdates(r, stale) {
+		o.cache.store.Drop(stale)
+	}
 }
 
 // variesOnWithheld reports a reply that would have differed with the viewer's own
@@ -204,82 +221,6 @@ func (o *fetcher) decide(r *request, got *reply, stale *segcache.Object) {
 	} else {
 		o.cache.declined.Set(memo.Subject{Key: r.key}, got.terms.whyNot)
 	}
-}
-
-// refresh answers from the stored body, if a 304 is about it (RFC 9111 section 4.3.4).
-func (o *fetcher) refresh(f *sharedFill, r *request, notModified *reply, stale *segcache.Object) (answered bool) {
-	if !httpcache.Confirms(notModified.Header, stale.Header) {
-		return false
-	}
-	got, head := *notModified, *stale.Head
-	got.Head = &head
-	head.Header, head.Fetched = httpcache.Refreshed(stale.Header, notModified.Header, got.received), notModified.Fetched
-	if head.Manifest && httpcache.ResponseDirectives(head.Header).NoTransform != httpcache.ResponseDirectives(stale.Header).NoTransform {
-		return false // it was stored in the wrong form
-	}
-	o.decide(r, &got, stale)
-	if got.terms.shared && !staysUnder(stale.Variant, &got) {
-		return false
-	}
-	stored, err := o.cache.openBody(stale)
-	if err != nil {
-		return false
-	}
-	stored.Close()
-	notModified.body.Close()
-	head.Variant = stale.Variant
-	if head.Manifest {
-		got.applyManifestDefaults(r)
-	}
-	res := got.response()
-	res.object, res.trail.originStatus = stale, http.StatusNotModified
-	switch {
-	case got.terms.shared:
-		res.object = o.cache.store.Refresh(stale, &head)
-	case got.outdates(r, stale): // its file must go, so the bytes come anew
-		return false
-	}
-	f.Announce(responded(res))
-	return true
-}
-
-// staysUnder reports that a 304 names no field in Vary that a stored variant lacks.
-func staysUnder(variant string, got *reply) bool {
-	stored := forward.NamesIn(variant)
-	return !slices.ContainsFunc(forward.NamesIn(got.Variant), func(name string) bool {
-		return !slices.Contains(stored, name) && (name != forward.Proto || httpcache.HasToken(got.Header["Vary"], name))
-	})
-}
-
-func (o *fetcher) dropOutdated(r *request, got *reply, stale *segcache.Object) {
-	if stale != nil && got.outdates(r, stale) {
-		o.cache.store.Drop(stale)
-	}
-}
-
-// isManifest looks at the start of the body if it must, and leaves it whole.
-func (got *reply) isManifest(r *request) bool {
-	if r.identified || got.Offset != 0 || got.Status != http.StatusOK {
-		return false
-	}
-	if extension := r.extension(); extension != ".gz" && manifest.IsNamed(extension, got.Header.Get("Content-Type")) {
-		return true
-	}
-	is, whole := manifest.Sniff(got.body, httpcache.IsGzipped(got.Header))
-	got.body = body.WithReader(got.body, whole)
-	return is
-}
-
-// deliverManifest leaves one that is not understood in got, to be passed on untouched.
-func (o *fetcher) deliverManifest(f *sharedFill, r *request, got *reply, stale *segcache.Object) (delivered bool, err error) {
-	text, err := o.manifests.take(r, got, stale)
-	if text == nil {
-		return false, err
-	}
-	o.dropOutdated(r, got, stale)
-	res := got.response()
-	f.Deliver(responded(res), text, keepUnlessOwn(res, o.cache.keepFetched(r, got.Head)))
-	return true, nil
 }
 
 // head asks for the fields that a GET would bring. It comes to nothing where only a GET

@@ -180,7 +180,7 @@ func (c *peerClient) publish(f *sharedFill, r *request, res *response, from io.R
 	defer from.Close()
 	text, err := io.ReadAll(io.LimitReader(from, manifest.MaxSize))
 	if err == nil {
-		f.Deliver(responded(res), text, keepUnlessOwn(res, keep))
+		deliver(f, res, text, keep)
 	}
 	return err
 }
