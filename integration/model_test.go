@@ -63,6 +63,7 @@ func runModel(t *testing.T, nodes int) {
 	m.startNodes(nodes)
 
 	m.began = time.Now()
+	m.showOversizedBodies()
 	atOnce(modelCrowds, func(i int) {
 		c := crowd{m, rand.New(rand.NewPCG(*modelSeed, uint64(nodes*modelCrowds+i))), map[*modelResource][]http.Header{}}
 		for range *modelSteps {
@@ -74,6 +75,19 @@ func runModel(t *testing.T, nodes int) {
 	t.Logf("%d requests in %.1f s: %v", len(m.exchanges), time.Since(m.began).Seconds(), covered)
 	if *modelOnly == "" {
 		m.expectCoverage(covered, nodes)
+	}
+}
+
+// showOversizedBodies lets each node meet the large bodies of unknown length once, for one
+// viewer. By a stated limit, only one of several would get all of it that first time.
+func (m *modelRun) showOversizedBodies() {
+	alone := crowd{modelRun: m}
+	for _, resource := range m.resources {
+		if resource.gzipped && resource.sizes != nil {
+			for _, via := range m.entrances {
+				alone.send(&viewerExchange{entrance: via, resource: resource, method: http.MethodGet, header: http.Header{}})
+			}
+		}
 	}
 }
 

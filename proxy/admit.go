@@ -11,10 +11,12 @@ import (
 	"ravencache/internal/cmcd"
 	"ravencache/internal/front"
 	"ravencache/internal/httpcache"
+	"ravencache/internal/manifest"
 	"ravencache/internal/site"
 	"ravencache/internal/titles"
 	"ravencache/proxy/internal/cors"
 	"ravencache/proxy/internal/forward"
+	"ravencache/proxy/internal/peerproto"
 )
 
 const (
@@ -125,7 +127,7 @@ func (a *admitter) admit(s *Settings, in arrival) *request {
 		fields: forward.Fields{Header: forward.EndToEnd(in.header), Client: in.client},
 		scheme: "http", host: in.host,
 	}
-	if in.secure || r.fields.Header.Get(forward.Proto) == "https" {
+	if in.secure || forward.SchemeIn(in.header) == "https" {
 		r.scheme = "https"
 	}
 	if !isPlainHost(r.host) && in.local != nil {
@@ -173,6 +175,20 @@ func (a *admitter) check(r *request, received http.Header) *refusal {
 		}
 	}
 	return nil
+}
+
+// identify sets the key, and asks the index of manifests what it names.
+func (r *request) identify(target string) {
+	index := r.titles.Index
+	r.target, r.key, r.block = target, r.Table.Key(r.site, target), wholeObject
+	r.segment, r.identified = index.Lookup(r.key)
+	r.ladder, r.notBefore = nil, r.segment.Since
+	if r.identified && !r.segment.Whole && r.segment.Rung < peerproto.MaxRungs {
+		r.ladder = r.titles.Ladder(&r.segment)
+	}
+	r.knownManifest = !r.identified && index.Manifest(r.key) != nil
+	r.expectsManifest = r.knownManifest || !r.identified && manifest.IsNamed(r.extension(), "")
+	r.isClock = !r.identified && index.IsClock(r.key)
 }
 
 // hasPassedBefore finds this node in Via. A namesake in another tier has another instance.

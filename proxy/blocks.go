@@ -4,6 +4,7 @@ import (
 	"context"
 	"errors"
 	"net/http"
+	"time"
 
 	"ravencache/internal/httpcache"
 	"ravencache/proxy/internal/body"
@@ -114,19 +115,16 @@ func (b *blockBody) check(first *response) (fit, error) {
 	if r.method == http.MethodHead || covers(first.Head, p) {
 		return fits, nil
 	}
-	if first.own {
+	if first.own && !r.asked.NoStore {
 		b.files.noteResistsBlocks(r)
+	}
+	if first.own || httpcache.Validator(first.Header) == "" {
 		return cannotTell, nil
 	}
-	if httpcache.Validator(first.Header) == "" {
-		return cannotTell, nil
+	if r.asked.OnlyIfCached && b.firstMissing(p.offset, p.length) != wholeObject {
+		return cannotTell, errNotCached
 	}
-	blockSize, count := int64(r.Cache.BlockSize), int64(blocksChecked)
-	if p.status == http.StatusOK || r.byteRange.Last == httpcache.Open { // such a client often reads only the start
-		count = 1
-	}
-	from := r.blockAt(p.offset)
-	for block := from; block < min(p.offset+p.length, from+count*blockSize); block += blockSize {
+	for _, block := range b.toCheck(p) {
 		res, state, err := b.take(block)
 		if res == nil {
 			return state, err
@@ -134,6 +132,51 @@ func (b *blockBody) check(first *response) (fit, error) {
 		b.opened[block] = res
 	}
 	return fits, nil
+}
+
+// toCheck lists the blocks that are opened before a response begins.
+func (b *blockBody) toCheck(p part) (blocks []int64) {
+	r, blockSize := b.r, int64(b.r.Cache.BlockSize)
+	from, end := r.blockAt(p.offset), p.offset+p.length
+	switch {
+	case p.status == http.StatusOK && !b.trail.fetched:
+		// The stored blocks may be all that is left of a version that the origin has dropped.
+		if missing := b.firstMissing(0, min(p.length, int64(r.Cache.MaxObjectSize))); missing > 0 {
+			return []int64{from, missing}
+		}
+		return []int64{from}
+	case p.status == http.StatusOK || r.byteRange.Last == httpcache.Open: // such a client often reads only the start
+		return []int64{from}
+	}
+	for block := from; block < min(end, from+blocksChecked*blockSize); block += blockSize {
+		blocks = append(blocks, block)
+	}
+	return blocks
+}
+
+// firstMissing finds a block that is not fresh on this node, or returns wholeObject.
+func (b *blockBody) firstMissing(offset, length int64) int64 {
+	for block := b.r.blockAt(offset); block < offset+length; block += int64(b.r.Cache.BlockSize) {
+		if b.opened[block] == nil && !b.filler.cache.lookup(b.r.withBlock(block), time.Now()).fresh {
+			return block
+		}
+	}
+	return wholeObject
+}
+
+// fetch gets a block. One of another version that is older than this body is got anew,
+// since some node had not heard of the change.
+func (b *blockBody) fetch(block int64) (outcome, error) {
+	r := b.r.withBlock(block)
+	r.ranges = 0 // the client's own range can no longer be relayed instead
+	got, err := b.filler.get(r)
+	if res := got.response; res != nil && !b.holds(res, block) && res.Fetched.Before(b.version.Fetched) {
+		res.body.Close()
+		r = r.withBlock(block)
+		r.notBefore = b.version.Fetched
+		return b.filler.get(r)
+	}
+	return got, err
 }
 
 // retire drops the file's blocks on every node.
@@ -149,7 +192,7 @@ func (b *blockBody) take(block int64) (*response, fit, error) {
 		delete(b.opened, block)
 		return res, fits, nil
 	}
-	got, err := b.filler.get(b.r.withBlock(block))
+	got, err := b.fetch(block)
 	if err != nil {
 		return nil, cannotTell, err
 	}
@@ -176,9 +219,7 @@ func (b *blockBody) take(block int64) (*response, fit, error) {
 
 // holds reports a response that has a block's bytes, in this body's version.
 func (b *blockBody) holds(res *response, block int64) bool {
-	return res.Status == http.StatusOK && res.size() == b.version.Total && res.Offset <= block && block < res.Offset+res.Size &&
-		httpcache.Validator(res.Header) == httpcache.Validator(b.version.Header) &&
-		res.Header.Get("Content-Encoding") == b.version.Header.Get("Content-Encoding")
+	return sameFile(res.Head, b.version) && res.Offset <= block && block < res.Offset+res.Size
 }
 
 func (b *blockBody) Send(ctx context.Context, w body.Sink, offset, length int64) error {

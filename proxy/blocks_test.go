@@ -95,3 +95,41 @@ func TestAWholeFileWithAContentRangeIsCached(t *testing.T) {
 	expect(t, hit, http.StatusPartialContent, "12")
 	equal(t, "a hit", isHit(hit), true)
 }
+
+func TestAChunkedPartWithNothingToShowItIsNotStored(t *testing.T) {
+	content := numbered("a", 3)
+	g := newRig(t, func(w http.ResponseWriter, r *http.Request) {
+		setFields(w, cacheable)
+		_ = http.NewResponseController(w).Flush()
+		if r.Header["Range"] != nil {
+			fmt.Fprint(w, content[:blockSize])
+		} else {
+			fmt.Fprint(w, content)
+		}
+	})
+	g.get("/", "Range: bytes=0-9")
+	expect(t, g.get("/"), http.StatusOK, content)
+}
+
+func TestBlocksAreNotJoinedUnderAWeakValidator(t *testing.T) {
+	for _, validators := range [][2]string{{`Etag: W/"a"`, `Etag: W/"b"`}, {"Date: " + monday, "Date: " + monday}} {
+		g := newRig(t, file(numbered("a", 2), "Cache-Control: max-age=2000000000", "Last-Modified: "+monday, validators[0]))
+		g.get("/", "Range: bytes=0-9")
+		g.become(file(numbered("b", 2), "Cache-Control: max-age=2000000000", "Last-Modified: "+monday, validators[1]))
+		expect(t, g.get("/", "Range: bytes=1000-1099"), http.StatusPartialContent, numbered("b", 2)[1000:1100])
+	}
+}
+
+func TestWhatARangeLeftBehindDoesNotCutAnotherResponse(t *testing.T) {
+	content := numbered("a", 6)
+	leftBehind := func() *rig {
+		g := newRig(t, version("a", 6))
+		g.get("/", "Range: bytes=0-9")
+		return g
+	}
+	expect(t, leftBehind().get("/", "Range: bytes=0-", "Cache-Control: no-store"), http.StatusPartialContent, content)
+	equal(t, "only-if-cached", leftBehind().get("/", "Cache-Control: only-if-cached").Code, http.StatusGatewayTimeout)
+	g := leftBehind()
+	g.become(version("b", 6))
+	expect(t, g.get("/"), http.StatusOK, numbered("b", 6))
+}

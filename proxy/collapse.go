@@ -1,6 +1,8 @@
 package proxy
 
 import (
+	"context"
+	"errors"
 	"io"
 	"net/http"
 	"time"
@@ -12,7 +14,9 @@ import (
 	"ravencache/internal/origin"
 	"ravencache/proxy/internal/fill"
 	"ravencache/proxy/internal/forward"
+	"ravencache/proxy/internal/memo"
 	"ravencache/proxy/internal/peerproto"
+	"ravencache/proxy/internal/spool"
 	"ravencache/segcache"
 )
 
@@ -24,30 +28,59 @@ type collapser struct {
 	*node
 	cache *cache
 	group *fill.Group[outcome]
+	// oversized are the objects that have outgrown a spool, which aborts all its readers but one.
+	oversized *memo.Table[struct{}]
+	// validationWait is how long a request waits for a body that it may not share to be stored,
+	// since a 304 is cheaper than the body again.
+	validationWait time.Duration
 }
 
-// share follows the fill for r, starting it if none runs. With a nil producer it
-// only joins. The first response shows what the object varies on, so a second try
-// joins the right variant. The third goes alone.
+func newCollapser(n *node, c *cache, spools *spool.Pool) *collapser {
+	return &collapser{n, c, fill.NewGroup[outcome](n.tasks, spools), memo.New[struct{}](time.Hour, nil), 250 * time.Millisecond}
+}
+
+// share follows the fill for r, starting it if none runs. With a nil producer it only
+// joins. The first response shows what the object varies on, so a second try joins the
+// right variant. The third goes alone.
 func (c *collapser) share(r *request, from fill.Source, produce fill.Producer[outcome]) (outcome, error) {
-	key, alone := fillKey(r, from), r.asked.NoStore
-	for try := 1; ; try++ {
-		f, leads := c.enter(r, key, produce, alone)
-		if f == nil {
-			return outcome{}, nil
+	if !r.asked.NoStore && !c.oversized.Has(memo.Subject{Key: r.key}) {
+		key := fillKey(r, from)
+		for range 2 {
+			f, leads := c.enter(r, key, produce)
+			if f == nil {
+				return outcome{}, nil
+			}
+			got, unsuited, err := c.follow(r, f, leads)
+			if err != nil && !leads && errors.As(err, new(viewersFailure)) {
+				break
+			}
+			if unsuited == nil {
+				return got, err
+			}
+			if unsuited.own || r.fields.Selects(unsuited.Variant) && !isReusable(unsuited.Head, time.Now()) {
+				break // so would the next fill's response be
+			}
+			key.Variant, key.Exact = r.fields.Variant(forward.NamesIn(unsuited.Variant))+r.blockSuffix(r.block), true
 		}
-		got, taken, err := c.follow(r, f, leads)
-		f.Leave()
-		if taken || err != nil {
-			return got, err
-		}
-		if alone { // what it found in the store has gone again
-			return outcome{}, nil
-		}
-		theirs := got.response
-		alone = try == 2 || theirs.own || r.fields.Selects(theirs.Variant) && !isReusable(theirs.Head, time.Now())
-		key.Variant = "exactly\n" + r.fields.Variant(forward.NamesIn(theirs.Variant)) + r.blockSuffix(r.block)
 	}
+	if produce == nil {
+		return outcome{}, nil
+	}
+	got, _, err := c.follow(r, c.group.Alone(fillKey(r, from), produce), true)
+	return got, err
+}
+
+// viewersFailure is one that the leader's own credentials may have caused.
+type viewersFailure struct{ error }
+
+func (f viewersFailure) Unwrap() error { return f.error }
+
+// failureOf takes a timeout for everyone's, so that nobody waits twice.
+func failureOf(r *request, err error) error {
+	if r.isAnonymous() || origin.IsTimeout(err) {
+		return err
+	}
+	return viewersFailure{err}
 }
 
 // fillKey tells apart, even before a response has come, the requests that are
@@ -67,13 +100,7 @@ func (c *collapser) isRunning(r *request, from fill.Source) bool {
 	return c.group.IsRunning(fillKey(r, from))
 }
 
-func (c *collapser) enter(r *request, key fill.Key, produce fill.Producer[outcome], alone bool) (f *sharedFill, leads bool) {
-	if alone && produce == nil {
-		return nil, false
-	}
-	if alone {
-		return c.group.Alone(key, produce), true
-	}
+func (c *collapser) enter(r *request, key fill.Key, produce fill.Producer[outcome]) (f *sharedFill, leads bool) {
 	// A fill from before a purge, or of a former broadcast, runs out by itself.
 	isCurrent := func(began time.Time) bool {
 		return !began.Before(r.notBefore) && !c.cache.store.BannedSince(r.key, began)
@@ -81,8 +108,10 @@ func (c *collapser) enter(r *request, key fill.Key, produce fill.Producer[outcom
 	return c.group.Enter(key, isCurrent, produce)
 }
 
-// follow waits for a fill's outcome, and takes it unless its response is not for r.
-func (c *collapser) follow(r *request, f *sharedFill, leads bool) (got outcome, taken bool, err error) {
+// follow waits for a fill's outcome, and leaves the fill. A response that r cannot have is
+// returned as unsuited, without a body.
+func (c *collapser) follow(r *request, f *sharedFill, leads bool) (got outcome, unsuited *response, err error) {
+	defer f.Leave()
 	waited := !f.IsReady()
 	var onInterim func(origin.Interim)
 	if leads {
@@ -92,26 +121,28 @@ func (c *collapser) follow(r *request, f *sharedFill, leads bool) (got outcome, 
 	got, err = f.Await(r.ctx, onInterim)
 	c.counters.Waiting.Add(-1)
 	if err != nil || got.kind != gotResponse {
-		return got, true, err
+		return got, nil, err
 	}
 	res := *got.response
 	res.own = res.own || f.IsExclusive()
 	if !leads && !r.mayShare(&res, waited, time.Now()) {
-		if r.mayValidate(&res) {
-			f.AwaitEnd(r.ctx) // a 304 is cheaper than the body again
+		if r.couldValidate(&res) {
+			ctx, cancel := context.WithTimeout(r.ctx, c.validationWait)
+			defer cancel()
+			f.AwaitEnd(ctx)
 		}
-		return responded(&res), false, nil
+		return outcome{}, &res, nil
 	}
 	if res.body = f.Body(); res.body == nil {
 		if res.body, err = c.cache.openBody(res.object); err != nil {
-			return responded(&res), false, nil
+			return outcome{}, &res, nil
 		}
 	}
 	if !leads {
 		res.trail.collapsed, res.trail.fetched = true, false
 		c.counters.Collapsed.Add(1)
 	}
-	return responded(&res), true, nil
+	return responded(&res), nil, nil
 }
 
 // mayShare reports whether another request's response answers r too. waited says
@@ -125,10 +156,11 @@ func (r *request) mayShare(res *response, waited bool, now time.Time) bool {
 	case res.trail.stale:
 		return res.ServesWhileRevalidating(now, &r.asked) || res.ServesOnError(now, &r.asked)
 	case res.Satisfies(now, &httpcache.Directives{}): // r insists on the origin
-		return waited
+		return waited && res.trail.fetched
 	}
 	// It was stale from birth. A growing segment is still the same one for a latecomer.
-	return isReusable(res.Head, now) && !res.freshOnly && !r.fields.HasCredentials() && (waited || r.identified)
+	anonymous := !res.Credentialed && !r.fields.HasCredentials()
+	return anonymous && !res.freshOnly && isReusable(res.Head, now) && (waited || r.identified)
 }
 
 func (r *request) isKeyedLike(res *response) bool {
@@ -145,11 +177,11 @@ func isReusable(head *segcache.Head, now time.Time) bool {
 	return head.Status == http.StatusOK && !d.MustValidate()
 }
 
-// mayValidate reports that r could ask the origin about a body that is arriving here
+// couldValidate reports that r could ask the origin about a body that is arriving here
 // at full speed, once it is stored.
-func (r *request) mayValidate(res *response) bool {
+func (r *request) couldValidate(res *response) bool {
 	fromOrigin := res.trail.fetched && res.trail.upstream == ""
-	return fromOrigin && r.isKeyedLike(res) && res.Size != httpcache.Open && isValidatable(res.Head)
+	return fromOrigin && r.isKeyedLike(res) && res.Size != httpcache.Open && r.canValidate(res.Head)
 }
 
 // recheck repeats a lookup only if a fill has ended since.
@@ -182,7 +214,9 @@ func (c *collapser) stream(f *sharedFill, r *request, res *response, from io.Rea
 		return
 	}
 	cut := f.Stream(responded(res), from, res.Size, int64(r.Cache.MaxObjectSize), keep)
-	if cut != nil && c.tasks.Context().Err() == nil && c.quiet.Allow("cut "+res.trail.route.String()) {
+	if errors.Is(cut, fill.ErrOverflow) {
+		c.oversized.Set(memo.Subject{Key: r.key}, struct{}{})
+	} else if cut != nil && c.tasks.Context().Err() == nil && c.quiet.Allow("cut "+res.trail.route.String()) {
 		c.log.Warn("a body was cut short; its readers are aborted and nothing is stored",
 			zap.String("url", logging.Redact(r.target)), zap.Stringer("from", res.trail.route), zap.Error(cut))
 	}

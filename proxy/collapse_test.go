@@ -16,7 +16,7 @@ func TestWhoMayShareAnotherRequestsResponse(t *testing.T) {
 	answer := func(status int, cacheControl string, change func(*response)) *response {
 		h := headerOf("Cache-Control: " + cacheControl)
 		d := httpcache.ResponseDirectives(h)
-		res := &response{Head: &segcache.Head{Status: status, Header: h}}
+		res := &response{Head: &segcache.Head{Status: status, Header: h}, trail: trail{fetched: true}}
 		res.Freshness, _ = httpcache.Stated(h, &d, now.Add(-time.Second), now)
 		if change != nil {
 			change(res)
@@ -35,7 +35,9 @@ func TestWhoMayShareAnotherRequestsResponse(t *testing.T) {
 		"another variant":              {answer(200, "max-age=60", func(res *response) { res.Variant = "Foo:1\n" }), "Foo: 2", false, false},
 		"stale from birth":             {answer(200, "max-age=0", nil), "", true, false},
 		"the same, for a cookie":       {answer(200, "max-age=0", nil), cookie, false, false},
-		"the same, got with a cookie":  {answer(200, "max-age=0", func(res *response) { res.freshOnly = true }), "", false, false},
+		"the same, got with a cookie":  {answer(200, "max-age=0", func(res *response) { res.Credentialed = true }), "", false, false},
+		"the same, got with max-stale": {answer(200, "max-age=0", func(res *response) { res.freshOnly = true }), "", false, false},
+		"a peer's hit, for no-cache":   {answer(200, "max-age=60", func(res *response) { res.trail.fetched = false }), "Cache-Control: no-cache", false, false},
 		"no-cache":                     {answer(200, "no-cache", nil), "", false, false},
 		"must-revalidate":              {answer(200, "max-age=0, must-revalidate", nil), "", false, false},
 		"a redirect with no lifetime":  {answer(302, "max-age=0", nil), "", false, false},
@@ -68,6 +70,7 @@ func (g *rig) together(origin http.HandlerFunc, fields ...string) []*httptest.Re
 
 func TestViewersWhoMayNotShareABodyValidateIt(t *testing.T) {
 	g := newRig(t, lost)
+	g.filler.fills.validationWait = time.Minute
 	for _, w := range g.together(file("segment", "Cache-Control: no-cache", `Etag: "1"`), "", "", "", "") {
 		expect(t, w, http.StatusOK, "segment")
 	}
@@ -82,4 +85,17 @@ func TestWaitingViewersEachGetTheirOwnVariantForOneFetch(t *testing.T) {
 		expect(t, w, http.StatusOK, fields[i][len("Foo: "):])
 	}
 	equal(t, "origin requests", len(g.originSaw()), 2)
+}
+
+func TestAFailureThatACookieCausedIsNotAnothersFailure(t *testing.T) {
+	g := newRig(t, lost)
+	g.become(byField("Cookie", func(w http.ResponseWriter, r *http.Request) {
+		g.eventually("a follower", func() bool { return g.node.counters.Waiting.Load() == 2 })
+		lost(w, r)
+	}, file("x", cacheable)))
+	var leader sync.WaitGroup
+	leader.Go(func() { equal(t, "the leader", g.get("/x", cookie).Code, http.StatusBadGateway) })
+	g.eventually("the leader", func() bool { return len(g.originSaw()) == 1 })
+	expect(t, g.get("/x"), http.StatusOK, "x")
+	leader.Wait()
 }

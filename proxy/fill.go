@@ -178,7 +178,7 @@ func (f *filler) markStale(res *response) {
 // revalidate replaces a stale copy that is being served meanwhile (RFC 5861 section 3).
 func (f *filler) revalidate(r *request, stored found) {
 	later := r.onOwnBehalf(peerproto.ForSupport).withContext(f.tasks.Context())
-	if f.fills.isRunning(later, fill.Origin) {
+	if r.asked.NoStore || f.fills.isRunning(later, fill.Origin) {
 		return
 	}
 	f.inBackground(func() {

@@ -49,6 +49,15 @@ func TestOnlyAnAllowanceOrAPlayerMakesASlowOriginALostOne(t *testing.T) {
 	}
 }
 
+func TestAViewersOwnLimitsHoldAgainstTheDefaultGrace(t *testing.T) {
+	g := newRig(t, file("x", cacheable, expired))
+	g.get("/x")
+	g.become(lost)
+	for directives, want := range map[string]int{"no-transform": 200, "no-cache": 502, "max-age=0": 502, "max-stale=5": 502} {
+		equal(t, directives, g.get("/x", "Cache-Control: "+directives).Code, want)
+	}
+}
+
 func TestAFillThatEndedSinceTheLookupSavesTheFetch(t *testing.T) {
 	g := newRig(t, file("x", cacheable))
 	r := g.admitted("/x")

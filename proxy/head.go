@@ -84,7 +84,7 @@ func (c *commonFields) setOn(h http.Header) {
 		}
 	}
 	cors.Apply(h, c.stance, res.private)
-	if !res.final {
+	if !res.final || res.gunzipped {
 		c.describeContent(h)
 	}
 }
@@ -102,6 +102,9 @@ func (c *commonFields) describeContent(h http.Header) {
 	}
 	if c.status != res.Status || res.IsBlock() {
 		httpcache.DropContentDigest(h)
+	}
+	if c.r.method == http.MethodHead { // it has no content; Content-MD5 is that of a GET's
+		delete(h, "Content-Digest")
 	}
 	switch c.status {
 	case res.Status:

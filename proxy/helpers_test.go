@@ -125,7 +125,7 @@ func (g *rig) send(in *http.Request) *httptest.ResponseRecorder {
 	w := httptest.NewRecorder()
 	g.ServeHTTP(w, in)
 	if r := g.admitter.admit(g.settings.Load(), arrivalByHTTP(in)); r.refused == nil {
-		if f, _ := g.filler.fills.enter(r, fillKey(r, fill.Origin), nil, false); f != nil {
+		if f, _ := g.filler.fills.enter(r, fillKey(r, fill.Origin), nil); f != nil {
 			f.AwaitEnd(g.t.Context())
 			f.Leave()
 		}

@@ -42,9 +42,11 @@ func judge(r *request, got *reply, stale *segcache.Object) terms {
 		got.Lifetime = defaultLifetime(r, got)
 	}
 	// With credentials, the origin has vouched for the lifetime that it stated and no more.
-	got.NeverStale = got.NeverStale || !t.public
-	if mayOutliveOrigin(r, got) {
-		got.allowStaleIfError(r, &d)
+	// An ignored parameter may be a token, which the operator has waived only for hits.
+	got.Credentialed = !t.public || r.hasIgnoredQuery() && !d.Public && t.explicit && got.Lifetime == 0
+	got.NeverStale = got.NeverStale || got.Credentialed
+	if !d.StaleIfError.Set && !d.SMaxAge.Set && mayOutliveOrigin(r, got) { // s-maxage implies proxy-revalidate
+		got.IfError = r.Cache.StaleIfError.Std()
 	}
 	got.Variant = got.sent.Variant(keyFields(r, got)) + r.blockSuffix(blockOf(got.Head))
 	return t
@@ -84,6 +86,10 @@ func isRejection(status int) bool {
 
 func defaultLifetime(r *request, got *reply) time.Duration {
 	switch {
+	case got.BadManifest:
+		return 0
+	case got.Manifest:
+		return r.Cache.ManifestTTL.Std()
 	case r.isLive():
 		return r.Cache.LiveSegmentTTL.Std()
 	case r.identified:
@@ -96,19 +102,11 @@ func defaultLifetime(r *request, got *reply) time.Duration {
 // section 4.2.4). A playlist may be live, and a response with neither a lifetime nor a
 // validator was made for the moment.
 func mayOutliveOrigin(r *request, got *reply) bool {
-	if extension := r.extension(); extension == ".m3u8" || extension == ".m3u" || extension == ".mpp" ||
+	if extension := r.extension(); got.BadManifest || extension == ".m3u8" || extension == ".m3u" || extension == ".mpp" ||
 		strings.Contains(strings.ToLower(got.Header.Get("Content-Type")), "mpegurl") {
 		return false
 	}
-	return got.Lifetime > 0 || got.Status == http.StatusOK && (r.identified || httpcache.CanValidate(got.Header))
-}
-
-// allowStaleIfError applies the default, unless the origin has its own limit. s-maxage
-// implies proxy-revalidate.
-func (got *reply) allowStaleIfError(r *request, d *httpcache.Directives) {
-	if !d.StaleIfError.Set && !d.SMaxAge.Set {
-		got.IfError = r.Cache.StaleIfError.Std()
-	}
+	return got.Lifetime > 0 || got.Status == http.StatusOK && (r.identified || got.Manifest || httpcache.CanValidate(got.Header))
 }
 
 // varyNames reads Vary. Accept-Encoding is the node's own choice, so no response
@@ -144,13 +142,16 @@ func keyFields(r *request, got *reply) []string {
 // outdates reports that a reply shows a stored copy to be of no more use, and will not
 // simply take its place. What one viewer alone is told removes nothing.
 func (got *reply) outdates(r *request, stale *segcache.Object) bool {
-	if got.terms.shared {
-		return got.Variant != stale.Variant || !worthKeeping(got.Head)
-	}
-	if !r.speaksForAll() || isRejection(got.Status) || got.Status == http.StatusNotModified {
+	switch {
+	case got.Status != http.StatusOK && r.fields.Has(forward.Proto) && !variesOn(stale.Head, forward.Proto):
+		return false // it may be what the origin says of that scheme
+	case got.IsBlock() && !stale.IsBlock() && sameFile(got.Head, stale.Head):
 		return false
-	}
-	if got.Status == http.StatusOK { // a cookie alone says nothing against the copy
+	case got.terms.shared:
+		return got.Variant != stale.Variant || !worthKeeping(got.Head)
+	case !r.speaksForAll() || isRejection(got.Status):
+		return false
+	case got.Status == http.StatusOK: // a cookie alone says nothing against the copy
 		d := httpcache.ResponseDirectives(got.Header)
 		return d.Private || d.NoStore
 	}

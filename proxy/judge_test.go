@@ -36,6 +36,8 @@ func TestWhoMayHaveAResponse(t *testing.T) {
 		{"/x", cookie, 200, fields{cacheable, expired}, private},
 		{"/a/1.m4s", "X-Token: 1", 200, nil, private},
 		{"/x", "Authorization: x", 200, fields{cacheable}, private},
+		{"/x?token=1", "", 200, fields{cacheable}, outlivesOrigin},
+		{"/x?token=1", "", 200, fields{"Cache-Control: max-age=0", `Etag: "1"`}, freshOnly},
 		{"/x", "Authorization: x", 200, fields{"Cache-Control: s-maxage=9"}, freshOnly},
 
 		{"/x", "", 299, fields{cacheable}, outlivesOrigin},
@@ -83,6 +85,8 @@ func TestWhatOneViewerIsToldLeavesTheCopyForTheOthers(t *testing.T) {
 		"a private 304":              {"/", cookie, always(304, "", "Cache-Control: private"), true},
 		"a 304 that sets a cookie":   {"/", "", always(304, "", "Set-Cookie: a=1"), true},
 		"a 403 for a referrer":       {"/", "Referer: x", always(403, "", cacheable), true},
+		"a redirect for a scheme":    {"/", "X-Forwarded-Proto: http", always(301, "", cacheable, "Location: /"), true},
+		"a file for a scheme":        {"/", "X-Forwarded-Proto: http", always(200, "plain", cacheable), true},
 		"a server error":             {"/", "", always(501, "", cacheable), true},
 		"a 404 for everyone":         {"/", "", always(404, ""), false},
 		"a redirect for everyone":    {"/", "", always(302, "", "Location: /x"), false},

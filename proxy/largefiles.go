@@ -9,6 +9,7 @@ import (
 
 	"ravencache/internal/httpcache"
 	"ravencache/proxy/internal/body"
+	"ravencache/proxy/internal/fill"
 	"ravencache/proxy/internal/forward"
 	"ravencache/proxy/internal/memo"
 	"ravencache/segcache"
@@ -27,9 +28,9 @@ type largeFiles struct {
 
 // fileVersion is the newest that has been seen of a file.
 type fileVersion struct {
-	validator string
-	total     int64
-	fetched   time.Time
+	version httpcache.Version
+	total   int64
+	fetched time.Time
 }
 
 func newLargeFiles(store *segcache.Store) *largeFiles {
@@ -58,12 +59,25 @@ func (l *largeFiles) firstBlock(r *request) int64 {
 	return 0
 }
 
+// sameFile reports two responses, whole or blocks, of one version of a file.
+func sameFile(a, b *segcache.Head) bool {
+	return a.Status == b.Status && sizeOfFile(a) == sizeOfFile(b) && httpcache.VersionOf(a.Header) == httpcache.VersionOf(b.Header)
+}
+
+// sizeOfFile is that of the whole representation, also for a block.
+func sizeOfFile(h *segcache.Head) int64 {
+	if h.IsBlock() {
+		return h.Total
+	}
+	return h.Size
+}
+
 // isCurrent notes a block's version. Of two versions the one fetched later
 // wins, and every block of the other is retired.
 func (l *largeFiles) isCurrent(block *segcache.Head) bool {
-	seen := fileVersion{httpcache.Validator(block.Header), block.Total, block.Fetched}
+	seen := fileVersion{httpcache.VersionOf(block.Header), block.Total, block.Fetched}
 	known, ok := l.versions.Get(fileID(block))
-	differs := ok && (known.validator != seen.validator || known.total != seen.total)
+	differs := ok && (known.version != seen.version || known.total != seen.total)
 	if ok && !seen.fetched.After(known.fetched) {
 		if differs {
 			l.store.Invalidate(block.Key, seen.fetched.Add(1))
@@ -111,6 +125,19 @@ const (
 	unusablePart                  // it is some other part
 	perhapsPart                   // it says that it is the whole file, and has just the size that the block would have
 )
+
+// unlessPart stores a 200 of unknown size, that was sent for a block, unless it turns out to
+// have just that block's size.
+func (got *reply) unlessPart(block int64, r *request, keep fill.Keep) fill.Keep {
+	if block == wholeObject || got.Size != httpcache.Open {
+		return keep
+	}
+	return func(size int64, whole io.WriterTo) {
+		if size != int64(r.Cache.BlockSize) {
+			keep(size, whole)
+		}
+	}
+}
 
 // placeInFile gives a block the status 200, and makes one that is the whole file a
 // whole object. Some origins send a part with the status 200, so Content-Range decides.

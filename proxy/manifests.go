@@ -43,28 +43,32 @@ func (got *reply) isManifest(r *request) bool {
 	return is
 }
 
-// take reads and indexes a manifest, makes got's head a manifest's, and returns the bytes
-// to store. For one that is not understood it returns nil, and got keeps its whole body.
-func (m *manifests) take(r *request, got *reply, stale *segcache.Object) ([]byte, error) {
+// read parses a manifest, makes got's head a manifest's, and returns the bytes to store.
+// For one that is not understood it returns nil, and got keeps its whole body.
+func (m *manifests) read(r *request, got *reply) (*titles.Parsed, []byte, error) {
 	raw, err := m.reader.ReadAll(got.body)
 	if err != nil {
 		got.body.Close()
-		return nil, err
+		return nil, nil, err
 	}
 	parsed, text, err := m.parse(r, raw, got.Header)
 	if err != nil {
-		m.notUnderstood(r, got, err)
-		got.body = body.WithReader(got.body, io.MultiReader(bytes.NewReader(raw), got.body))
-		return nil, nil
+		m.countBad(r, err)
+		got.BadManifest, got.body = true, body.WithReader(got.body, io.MultiReader(bytes.NewReader(raw), got.body))
+		return nil, nil, nil
 	}
 	got.body.Close()
 	got.Manifest, got.Live, got.Incomplete = true, parsed.Live, false // a cut one would not have parsed
 	if httpcache.ResponseDirectives(got.Header).NoTransform {
-		text = raw
-	} else {
-		got.Splice, got.Decoded = parsed.Splice, httpcache.IsCoded(got.Header) || manifest.IsPacked(raw)
-		delete(got.Header, "Content-Encoding")
+		return parsed, raw, nil
 	}
+	got.Splice, got.Decoded = parsed.Splice, httpcache.IsCoded(got.Header) || manifest.IsPacked(raw)
+	delete(got.Header, "Content-Encoding")
+	return parsed, text, nil
+}
+
+// adopt indexes a manifest that has been judged, and returns the text that viewers get.
+func (m *manifests) adopt(r *request, got *reply, parsed *titles.Parsed, text []byte, stale *segcache.Object) []byte {
 	if later := m.laterThan(parsed, r, got, stale); later != nil {
 		text, got.Splice = later, stale.Splice
 	} else {
@@ -73,10 +77,8 @@ func (m *manifests) take(r *request, got *reply, stale *segcache.Object) ([]byte
 	got.Size = int64(len(text))
 	if got.Live {
 		got.applyLiveRules(parsed, text)
-	} else {
-		got.applyManifestDefaults(r)
 	}
-	return text, nil
+	return text
 }
 
 func (m *manifests) parse(r *request, raw []byte, h http.Header) (parsed *titles.Parsed, text []byte, err error) {
@@ -86,15 +88,10 @@ func (m *manifests) parse(r *request, raw []byte, h http.Header) (parsed *titles
 	return parsed, text, err
 }
 
-// notUnderstood takes back every default, since the manifest may be live.
-func (m *manifests) notUnderstood(r *request, got *reply, cause error) {
+func (m *manifests) countBad(r *request, cause error) {
 	m.counters.BadManifests.Add(1)
 	if m.quiet.Allow("manifest " + logging.Redact(r.key)) {
 		m.log.Warn("a manifest was not understood and is relayed untouched", zap.String("url", logging.Redact(r.target)), zap.Error(cause))
-	}
-	got.IfError = httpcache.ResponseDirectives(got.Header).StaleIfError.Span
-	if !got.terms.explicit {
-		got.Lifetime = 0
 	}
 }
 
@@ -122,14 +119,7 @@ func (m *manifests) learn(parsed *titles.Parsed, public bool) {
 	}
 }
 
-func (got *reply) applyManifestDefaults(r *request) {
-	if !got.terms.explicit {
-		got.Lifetime = r.Cache.ManifestTTL.Std()
-	}
-	d := httpcache.ResponseDirectives(got.Header)
-	got.allowStaleIfError(r, &d)
-}
-
+// applyLiveRules shortens the lifetime that judge gave, in the node and in browsers.
 func (got *reply) applyLiveRules(parsed *titles.Parsed, text []byte) {
 	h, lifetime := got.Header, manifest.LiveLifetime(parsed.Manifest)
 	if got.terms.explicit {
@@ -167,7 +157,7 @@ func (m *manifests) render(r *request, res *response) error {
 		}
 		if !indexed {
 			if parsed, _, err := m.parse(r, text, res.Header); err == nil {
-				m.learn(parsed, !res.own && !res.NeverStale) // one that was fetched with credentials is never stale
+				m.learn(parsed, !res.own && !res.Credentialed && !r.fields.HasCredentials())
 			}
 		}
 		if made = manifest.MakeCopy(res.Head, text, audience); !res.own {

@@ -56,14 +56,15 @@ type reply struct {
 	body     io.ReadCloser
 	sent     forward.Fields // as the origin saw them
 	received time.Time
-	terms    terms
+
+	confirmed *segcache.Object // the copy that a 304 was about; Head is then that copy's, updated
+	placement placement
+	manifest  bool // it is named like one, or begins like one
+	terms     terms
 }
 
 func (got *reply) response() *response {
-	return &response{
-		Head: got.Head, trail: trail{route: stats.Origin, fetched: true},
-		own: !got.terms.shared, private: got.terms.private, freshOnly: !got.terms.public,
-	}
+	return &response{Head: got.Head, trail: trail{route: stats.Origin, fetched: true}, own: !got.terms.shared, private: got.terms.private}
 }
 
 // fetch gets r's object or block as a fill, validating the stale copy if there is one.
@@ -73,21 +74,31 @@ func (o *fetcher) fetch(r *request, stored found) (outcome, error) {
 		if o.fills.announceStored(f, latest) {
 			return nil
 		}
-		q := o.firstQuery(r, latest.Object)
+		stale := r.ownCopy(latest.Object)
+		q := o.firstQuery(r, stale)
 		for range maxQueries {
 			got, err := o.send(o.tasks.Context(), r, q, f.PassInterim)
 			if err != nil {
-				return err
+				return failureOf(r, err)
 			}
-			next, err := o.settle(f, r, q, got, latest.Object)
-			if next == nil {
-				return err
+			next, again := o.revise(r, q, got)
+			if !again {
+				return o.publish(f, r, q, got, stale)
 			}
 			got.body.Close()
-			q = *next
+			q = next
 		}
 		return errUnsettled
 	})
+}
+
+// ownCopy leaves out a copy that stood in for r's scheme. What the origin says for that
+// scheme neither renews nor removes it.
+func (r *request) ownCopy(stored *segcache.Object) *segcache.Object {
+	if stored != nil && r.fields.Has(forward.Proto) && !r.identified && !variesOn(stored.Head, forward.Proto) {
+		return nil
+	}
+	return stored
 }
 
 func (o *fetcher) firstQuery(r *request, stale *segcache.Object) query {
@@ -95,7 +106,7 @@ func (o *fetcher) firstQuery(r *request, stale *segcache.Object) query {
 	q.gzip = r.knownManifest && q.block == wholeObject && !o.untransformable.Has(memo.Subject{Key: r.key})
 	if stale != nil {
 		q.disclosed = varyNames(stale.Header)
-		if isValidatable(stale.Head) {
+		if r.canValidate(stale.Head) {
 			q.validate = stale
 		}
 	}
@@ -112,7 +123,7 @@ func (o *fetcher) send(ctx context.Context, r *request, q query, onInterim func(
 		header.Set("Accept-Encoding", "gzip")
 	}
 	if q.validate != nil {
-		httpcache.AddValidation(header, q.validate.Header)
+		r.addValidation(header, q.validate.Head)
 	}
 	requested := time.Now()
 	resp, err := r.site.Fetch(ctx, origin.Request{Method: q.method, Target: r.target, Header: header, OnInterim: onInterim}) //nolint:bodyclose // the reply owns it
@@ -124,77 +135,78 @@ func (o *fetcher) send(ctx context.Context, r *request, q query, onInterim func(
 		Incomplete: resp.ContentLength < 0 && resp.ProtoMajor < 2 && !slices.Contains(resp.TransferEncoding, "chunked"),
 	}}
 	delete(got.Header, "Content-Length")
-	if r.site.StripCookies {
-		delete(got.Header, "Set-Cookie")
-	}
 	if got.Header["Date"] == nil {
 		got.Header.Set("Date", got.received.UTC().Format(http.TimeFormat))
 	}
 	return got, nil
 }
 
-// settle publishes a reply, or returns the query that must be sent in place of q.
-func (o *fetcher) settle(f *sharedFill, r *request, q query, got *reply, stale *segcache.Object) (next *query, err error) {
-	if got.variesOnWithheld(r) {
+// revise reads a reply as far as it takes to tell whether the origin must be asked again,
+// and returns the query for that.
+func (o *fetcher) revise(r *request, q query, got *reply) (next query, again bool) {
+	switch {
+	case got.variesOnWithheld(r):
 		q.disclosed = append(varyNames(got.Header), q.disclosed...)
-		return &q, nil
-	}
-	if got.Status == http.StatusNotModified && q.validate != nil {
-		if o.refresh(f, r, got, q.validate) {
-			return nil, nil
-		}
+		return q, true
+	case got.Status == http.StatusNotModified && q.validate != nil:
+		again = !o.confirms(r, got, q.validate)
 		q.validate = nil
-		return &q, nil
-	}
-	if q.gzip && httpcache.IsCoded(got.Header) && httpcache.ResponseDirectives(got.Header).NoTransform {
+		return q, again
+	case q.gzip && httpcache.IsCoded(got.Header) && httpcache.ResponseDirectives(got.Header).NoTransform:
 		o.untransformable.Set(memo.Subject{Key: r.key}, struct{}{})
 		q.gzip = false
-		return &q, nil
+		return q, true
 	}
-	switch got.placeInFile(q.block, int64(r.Cache.BlockSize)) {
-	case unusablePart:
+	got.placement = got.placeInFile(q.block, int64(r.Cache.BlockSize))
+	got.manifest = got.placement == placed && got.isManifest(r)
+	q.block = wholeObject
+	return q, got.placement == perhapsPart || got.manifest && got.IsBlock()
+}
+
+// publish ends the fill with a reply. stale is the copy that it replaces, or nil.
+func (o *fetcher) publish(f *sharedFill, r *request, q query, got *reply, stale *segcache.Object) error {
+	switch {
+	case got.confirmed != nil:
+		got.body.Close()
+		f.Announce(responded(o.renew(got)))
+		return nil
+	case got.Status == http.StatusNotModified:
+		got.body.Close()
+		return errUnsettled // nothing was asked that it could answer
+	case got.placement == unusablePart:
 		got.body.Close()
 		if stale != nil && stale.IsBlock() && r.speaksForAll() {
 			o.cache.store.Drop(stale)
 		}
 		f.Announce(outcome{kind: mustRelay})
-		return nil, nil
-	case perhapsPart:
-		q.block = wholeObject
-		return &q, nil
-	}
-	isManifest := got.isManifest(r)
-	if isManifest && got.IsBlock() {
-		q.block = wholeObject
-		return &q, nil
+		return nil
+	case got.manifest:
+		return o.publishManifest(f, r, got, stale)
 	}
 	o.decide(r, got, stale)
-	if isManifest {
-		return nil, o.publishManifest(f, r, got, stale)
-	}
 	if q.block == wholeObject && o.files.needsBlocks(r, got) {
 		got.cutToFirstBlock(r)
 	}
-	o.publish(f, r, got, stale)
-	return nil, nil
-}
-
-func (o *fetcher) publish(f *sharedFill, r *request, got *reply, stale *segcache.Object) {
 	o.dropOutdated(r, got, stale)
-	o.fills.stream(f, r, got.response(), got.body, o.cache.keepFetched(r, got.Head))
+	o.fills.stream(f, r, got.response(), got.body, got.unlessPart(q.block, r, o.cache.keepFetched(r, got.Head)))
+	return nil
 }
 
 func (o *fetcher) publishManifest(f *sharedFill, r *request, got *reply, stale *segcache.Object) error {
-	text, err := o.manifests.take(r, got, stale)
+	parsed, text, err := o.manifests.read(r, got)
 	if err != nil {
 		return err
 	}
-	if text == nil { // it was not understood, and is passed on as it came
-		o.publish(f, r, got, stale)
+	o.decide(r, got, stale)
+	keep := o.cache.keepFetched(r, got.Head)
+	if got.BadManifest {
+		o.dropOutdated(r, got, stale)
+		o.fills.stream(f, r, got.response(), got.body, keep)
 		return nil
 	}
+	text = o.manifests.adopt(r, got, parsed, text, stale)
 	o.dropOutdated(r, got, stale)
-	deliver(f, got.response(), text, o.cache.keepFetched(r, got.Head))
+	deliver(f, got.response(), text, keep)
 	return nil
 }
 
@@ -227,7 +239,7 @@ func (o *fetcher) decide(r *request, got *reply, stale *segcache.Object) {
 // can tell them, or could get round a failure.
 func (o *fetcher) head(r *request) (outcome, error) {
 	got, err := o.send(r.ctx, r, query{method: http.MethodHead, block: wholeObject}, r.onInterim)
-	if origin.IsTimeout(err) {
+	if origin.IsTimeout(err) && len(o.cluster.Peers()) == 0 {
 		return outcome{}, err
 	}
 	if err != nil {

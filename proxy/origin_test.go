@@ -3,13 +3,16 @@ package proxy
 import (
 	"net/http"
 	"testing"
+	"time"
+
+	"ravencache/internal/httpcache"
 )
 
 func TestA304RenewsTheCopyWithItsOwnFieldsAndAge(t *testing.T) {
 	g := newRig(t, file("x", cacheable, expired, `Etag: "1"`, "X-Round: 1"))
 	g.get("/")
 	g.become(always(http.StatusNotModified, "", `Etag: W/"1"`, "X-Round: 2"))
-	g.get("/", "X-Forwarded-Proto: https")
+	g.get("/")
 	next := g.get("/")
 	expect(t, next, http.StatusOK, "x")
 	equal(t, "a hit", isHit(next), true)
@@ -68,4 +71,46 @@ func TestAHEADOfAMissFetchesNoBody(t *testing.T) {
 	equal(t, "a condition", g.send(incoming(http.MethodHead, "/", `If-None-Match: "1"`)).Code, http.StatusNotModified)
 	equal(t, "origin bytes", g.node.counters.OriginBytes.Load(), 0)
 	expect(t, g.get("/"), http.StatusOK, "film")
+}
+
+func TestOnlyAStrongTagValidatesAcrossViewers(t *testing.T) {
+	for _, validator := range []string{`Etag: W/"1"`, "Last-Modified: " + monday} {
+		for _, viewers := range [][2]string{{"", cookie}, {cookie, ""}, {cookie, "Cookie: id=bob"}} {
+			g := newRig(t, func(w http.ResponseWriter, r *http.Request) {
+				if httpcache.IsConditional(r.Header) {
+					w.WriteHeader(http.StatusNotModified)
+				} else {
+					always(http.StatusOK, "for "+r.Header.Get("Cookie"), cacheable, validator)(w, r)
+				}
+			})
+			g.get("/", viewers[0])
+			expect(t, g.get("/", viewers[1], "Cache-Control: no-cache"), http.StatusOK, "for "+headerOf(viewers[1]).Get("Cookie"))
+		}
+	}
+}
+
+func TestA304ForACookieLeavesAPublicCopyWhileOthersCanUseIt(t *testing.T) {
+	for age, renewed := range map[string]bool{expired: false, "Age: 9000": true} {
+		g := newRig(t, file("x", cacheable, age, `Etag: "1"`))
+		g.get("/")
+		g.become(always(http.StatusNotModified, "", "X-User: alice"))
+		equal(t, "its own field", g.get("/", cookie).Header().Get("X-User"), "alice")
+		stored := g.cache.lookup(g.admitted("/"), time.Now())
+		equal(t, age+": renewed", stored.fresh, renewed)
+		equal(t, age+": the viewer's field is stored", stored.Header["X-User"] != nil, renewed)
+		equal(t, age+": never stale", stored.NeverStale, renewed)
+	}
+}
+
+func TestA304GivesABadManifestNoDefaults(t *testing.T) {
+	g := newRig(t, file("<MPD>", `Etag: "1"`, "Last-Modified: "+monday))
+	for range 3 {
+		equal(t, "a hit", isHit(g.get("/m")), false)
+	}
+	g.become(lost)
+	equal(t, "without the origin", g.get("/m").Code, http.StatusBadGateway)
+}
+
+func TestA304ThatNobodyAskedForIsAFailure(t *testing.T) {
+	equal(t, "status", newRig(t, always(http.StatusNotModified, "")).get("/").Code, http.StatusBadGateway)
 }

@@ -59,7 +59,7 @@ func (b *peerBody) resume() io.ReadCloser {
 	if err != nil {
 		return nil
 	}
-	if httpcache.Validator(resp.Header) == validator && resp.Header.Get("Content-Encoding") == b.head.Header.Get("Content-Encoding") {
+	if httpcache.VersionOf(resp.Header) == httpcache.VersionOf(b.head.Header) {
 		if skip, ok := bytesBefore(rest, resp, b.head); ok {
 			if _, err := io.CopyN(io.Discard, resp.Body, skip); err == nil {
 				return resp.Body

@@ -27,7 +27,6 @@ import (
 	"ravencache/internal/site"
 	"ravencache/internal/stats"
 	"ravencache/internal/titles"
-	"ravencache/proxy/internal/fill"
 	"ravencache/proxy/internal/spool"
 	"ravencache/proxy/internal/tasks"
 	"ravencache/raven"
@@ -110,7 +109,7 @@ func New(o Options, s *Settings) *Proxy {
 	n := newNode(o, s.Name)
 	p := &Proxy{node: n, spools: spool.NewPool(fillMemory, o.Store.Spill), cache: newCache(o)}
 	files, invalidator := newLargeFiles(o.Store), &invalidator{node: n, cache: p.cache}
-	fills := &collapser{node: n, cache: p.cache, group: fill.NewGroup[outcome](n.tasks, p.spools)}
+	fills := newCollapser(n, p.cache, p.spools)
 	p.traits = &traitsKeeper{node: n, store: o.Store}
 	p.manifests = newManifests(n, o.Titles, o.Store)
 	p.admitter = &admitter{node: n, titles: o.Titles, files: files}

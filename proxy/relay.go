@@ -3,6 +3,7 @@ package proxy
 import (
 	"net/http"
 	"strconv"
+	"time"
 
 	"ravencache/internal/httpcache"
 	"ravencache/internal/origin"
@@ -34,9 +35,6 @@ func (y *relay) pass(r *request, reason string) (*response, error) {
 		return nil, err
 	}
 	head := &segcache.Head{Status: resp.StatusCode, Header: resp.Header, Size: resp.ContentLength}
-	if r.site.StripCookies {
-		delete(head.Header, "Set-Cookie")
-	}
 	if r.ranges > 0 && isMislabelledPart(head) {
 		head.Status = http.StatusPartialContent
 	}
@@ -49,8 +47,17 @@ func (y *relay) pass(r *request, reason string) (*response, error) {
 	}
 	return &response{
 		Head: head, body: body.Stream{ReadCloser: resp.Body}, trail: trail{route: stats.Origin, forwarded: reason, fetched: true},
-		own: true, final: true, private: !safe || httpcache.ResponseDirectives(head.Header).Private || head.Header["Set-Cookie"] != nil,
+		own: true, final: true, private: !safe || isPrivate(r, head),
 	}, nil
+}
+
+// isPrivate keeps from other pages what a fill would. A clock says no-store, and is for all.
+func isPrivate(r *request, head *segcache.Head) bool {
+	d, now := httpcache.ResponseDirectives(head.Header), time.Now()
+	d.NoStore = d.NoStore && !r.isClock && r.isRead()
+	stated, _ := httpcache.Stated(head.Header, &d, now, now)
+	return httpcache.Private(r.fields.Has("Authorization"), head.Status, head.Header, &d) ||
+		r.fields.HasCredentials() && !d.Public && stated.Lifetime == 0 && !r.isClock
 }
 
 // countHop lowers Max-Forwards, and reports whether the request may go on (RFC 9110

@@ -11,7 +11,6 @@ import (
 	"ravencache/internal/cmcd"
 	"ravencache/internal/config"
 	"ravencache/internal/httpcache"
-	"ravencache/internal/manifest"
 	"ravencache/internal/origin"
 	"ravencache/internal/site"
 	"ravencache/internal/titles"
@@ -69,20 +68,6 @@ type request struct {
 func (r *request) setSite(s *site.Site) {
 	r.site = s
 	r.fields.NoCookies, r.fields.NoOrigin = s.StripCookies, s.CORS == config.CORSOpen
-}
-
-// identify sets the key, and asks the index of manifests what it names.
-func (r *request) identify(target string) {
-	index := r.titles.Index
-	r.target, r.key, r.block = target, r.Table.Key(r.site, target), wholeObject
-	r.segment, r.identified = index.Lookup(r.key)
-	r.ladder, r.notBefore = nil, r.segment.Since
-	if r.identified && !r.segment.Whole && r.segment.Rung < peerproto.MaxRungs {
-		r.ladder = r.titles.Ladder(&r.segment)
-	}
-	r.knownManifest = !r.identified && index.Manifest(r.key) != nil
-	r.expectsManifest = r.knownManifest || !r.identified && manifest.IsNamed(r.extension(), "")
-	r.isClock = !r.identified && index.IsClock(r.key)
 }
 
 // derive makes the request that the same viewer would send for another key.

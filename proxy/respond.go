@@ -73,10 +73,7 @@ func (s *responder) respond(out transport, r *request, res *response, failure er
 
 // prepare turns res into the form that this client gets, and picks the part of it.
 func (s *responder) prepare(r *request, res *response) (part, error) {
-	switch {
-	case res.final:
-		return wholeOf(res), nil
-	case res.Manifest:
+	if res.Manifest {
 		if err := s.manifests.render(r, res); err != nil {
 			return part{}, err
 		}
@@ -84,17 +81,22 @@ func (s *responder) prepare(r *request, res *response) (part, error) {
 	if r.mustGunzip(res.Head) {
 		gunzip(res)
 	}
+	if res.final {
+		return wholeOf(res), nil
+	}
 	if growing, ok := res.body.(body.Growing); ok && res.Size == httpcache.Open {
 		return r.partOfGrowing(res.Head, growing)
 	}
-	return r.partOf(res.Head, res.size()), nil
+	return r.partOf(res.Head, sizeOfFile(res.Head)), nil
 }
 
 // mustGunzip reports a body in a coding that the client does not take, and that the
 // node may undo.
 func (r *request) mustGunzip(h *segcache.Head) bool {
-	return httpcache.IsGzipped(h.Header) && h.Size != 0 && !httpcache.AcceptsGzip(r.fields.Header) &&
-		!httpcache.ResponseDirectives(h.Header).NoTransform
+	if !httpcache.IsGzipped(h.Header) || !r.isRead() || h.Size == 0 || h.Header["Content-Range"] != nil || h.Status == http.StatusPartialContent {
+		return false
+	}
+	return !httpcache.AcceptsGzip(r.fields.Header) && !httpcache.ResponseDirectives(h.Header).NoTransform
 }
 
 func gunzip(res *response) {
@@ -105,7 +107,7 @@ func gunzip(res *response) {
 	if tag := plain.Header.Get("Etag"); tag != "" { // the same content in other bytes
 		plain.Header.Set("Etag", "W/"+strings.TrimPrefix(tag, "W/"))
 	}
-	res.Head, res.body, res.gunzipped = &plain, body.Gunzip(res.body, res.size()), true
+	res.Head, res.body, res.gunzipped = &plain, body.Gunzip(res.body, sizeOfFile(res.Head)), true
 }
 
 // part is what a response carries of a body of the given size.

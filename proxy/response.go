@@ -20,20 +20,12 @@ type response struct {
 
 	own     bool // only the request that fetched it may have it
 	private bool // it must not reach another node, or be opened to other pages
-	// freshOnly marks one that was got on a viewer's own terms: with credentials, or with
-	// max-stale. Others may have it only while it is fresh.
+	// freshOnly marks one that was got on a viewer's own terms, such as max-stale. Others
+	// may have it only while it is fresh.
 	freshOnly bool
 	// final marks one whose range and conditions are settled: a relayed one, or the node's own.
 	final     bool
 	gunzipped bool
-}
-
-// size is that of the whole representation, also for a block.
-func (res *response) size() int64 {
-	if res.IsBlock() {
-		return res.Total
-	}
-	return res.Size
 }
 
 // trail is how a response was got, for Cache-Status and the counters.

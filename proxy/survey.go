@@ -51,8 +51,8 @@ func (f *filler) survey(r *request, stored found) situation {
 	return s
 }
 
-// staleUseOf does not give up on a slow origin unless it, or the client, has allowed
-// that, or a player is waiting.
+// staleUseOf is generous where a player is waiting, or where stale-if-error was stated.
+// Anything else waits for a slow origin, and keeps to the client's own limits.
 func staleUseOf(r *request, stored found) staleUse {
 	switch {
 	case stored.Object == nil || !stored.ServesOnError(stored.at, &r.asked):
@@ -61,6 +61,8 @@ func staleUseOf(r *request, stored found) staleUse {
 		return staleIfSlow
 	case r.asked.StaleIfError.Set || httpcache.ResponseDirectives(stored.Header).StaleIfError.Set:
 		return staleIfSlow
+	case r.asked.InsistsOnFresh() || r.asked.MaxStale.Set:
+		return noStale
 	}
 	return staleIfFailed
 }

@@ -35,6 +35,11 @@ type Head struct {
 	SawOrigin  bool // fetched for a request with an Origin field
 	Incomplete bool // the origin gave no way to tell a cut body from a whole one
 	Decoded    bool // a manifest that came gzipped; its validators are those of the origin's bytes
+
+	// Credentialed says that it was fetched with credentials, and is not marked as public.
+	Credentialed bool
+	// BadManifest marks one that did not parse. It may be live, so it gets no default lifetime.
+	BadManifest bool
 }
 
 // ID is the number by which the store, the policy and peers know an object.
@@ -67,7 +72,7 @@ func (h *Head) Encode(w *wire.Writer, epoch time.Time) {
 	} {
 		w.Int(n)
 	}
-	w.Flags(h.NeverStale, h.Manifest, h.Live, h.Splice, h.SawOrigin, h.Incomplete, h.Decoded)
+	w.Flags(h.NeverStale, h.Manifest, h.Live, h.Splice, h.SawOrigin, h.Incomplete, h.Decoded, h.Credentialed, h.BadManifest)
 }
 
 // DecodeHead reads what Encode wrote.
@@ -76,7 +81,7 @@ func DecodeHead(r *wire.Reader, epoch time.Time) (*Head, error) {
 	h.Status, h.Size, h.Offset, h.Total = int(r.Int()), r.Int(), r.Int(), r.Int()
 	h.Fetched, h.Born = epoch.Add(time.Duration(r.Int())), epoch.Add(time.Duration(r.Int()))
 	h.Lifetime, h.WhileRevalidate, h.IfError = time.Duration(r.Int()), time.Duration(r.Int()), time.Duration(r.Int())
-	r.Flags(&h.NeverStale, &h.Manifest, &h.Live, &h.Splice, &h.SawOrigin, &h.Incomplete, &h.Decoded)
+	r.Flags(&h.NeverStale, &h.Manifest, &h.Live, &h.Splice, &h.SawOrigin, &h.Incomplete, &h.Decoded, &h.Credentialed, &h.BadManifest)
 	if err := r.Err(); err != nil {
 		return nil, err
 	}

@@ -32,7 +32,9 @@ func parseCacheControl(lines []string) Directives {
 
 // apply keeps the first of repeated numbers.
 func (d *Directives) apply(next directive) {
-	if restriction := d.restriction(next.name); restriction != nil {
+	if next.hasArgument {
+		d.restrictLoosely(next.name)
+	} else if restriction := d.restriction(next.name); restriction != nil {
 		*restriction = true
 	}
 	if flag := d.flag(next.name); flag != nil && !next.hasArgument {
@@ -58,9 +60,7 @@ func (d *Directives) applyMalformed(line string) (rest string) {
 		d.apply(directive{name: name, hasArgument: true})
 	}
 	for word := range strings.FieldsFuncSeq(member, func(c rune) bool { return !httpguts.IsTokenRune(c) }) {
-		if restriction := d.restriction(word); restriction != nil {
-			*restriction = true
-		}
+		d.restrictLoosely(word)
 	}
 	return rest
 }

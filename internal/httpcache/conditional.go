@@ -67,8 +67,7 @@ func changedSince(field []string, stored http.Header) (changed, known bool) {
 	return modified.After(since), isDate && hasModified
 }
 
-// RangeApplies evaluates If-Range (RFC 9110 section 13.1.5). A date counts only if
-// the file cannot have changed twice within it (section 8.8.2.2).
+// RangeApplies evaluates If-Range (RFC 9110 section 13.1.5).
 func RangeApplies(request, stored http.Header) bool {
 	field := request["If-Range"]
 	if len(field) == 0 {
@@ -77,7 +76,5 @@ func RangeApplies(request, stored http.Header) bool {
 	if strings.HasPrefix(field[0], `"`) {
 		return field[0] == stored.Get("Etag")
 	}
-	modified, hasModified := dateOf(stored["Last-Modified"])
-	sent, hasDate := dateOf(stored["Date"])
-	return field[0] == stored.Get("Last-Modified") && hasModified && hasDate && sent.After(modified)
+	return field[0] == stored.Get("Last-Modified") && hasStrongDate(stored)
 }

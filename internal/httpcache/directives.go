@@ -48,7 +48,7 @@ func ResponseDirectives(h http.Header) Directives {
 	return general
 }
 
-// restriction finds a directive that only forbids. It is obeyed however it is written.
+// restriction finds a directive that forbids something.
 func (d *Directives) restriction(name string) *bool {
 	switch name {
 	case "no-store":
@@ -65,6 +65,17 @@ func (d *Directives) restriction(name string) *bool {
 		return &d.NoTransform
 	}
 	return nil
+}
+
+// restrictLoosely obeys a restriction that is not well formed. must-revalidate also lets a
+// response to Authorization be shared, so only its other half counts.
+func (d *Directives) restrictLoosely(name string) {
+	if name == "must-revalidate" {
+		name = "proxy-revalidate"
+	}
+	if restriction := d.restriction(name); restriction != nil {
+		*restriction = true
+	}
 }
 
 // flag finds a directive that takes no argument, and counts only without one.
@@ -105,6 +116,9 @@ func (d *Directives) MustValidate() bool {
 	allowsStale := d.StaleWhileRevalidate.Set || d.StaleIfError.Set
 	return d.NoCache || d.MustRevalidate || d.ProxyRevalidate || d.SMaxAge.Set && !allowsStale
 }
+
+// InsistsOnFresh reports a request that says how old its response may be.
+func (d *Directives) InsistsOnFresh() bool { return d.NoCache || d.MaxAge.Set || d.MinFresh.Set }
 
 // seconds counts a malformed number as zero, so that the response is stale (RFC
 // 9111 section 4.2.1).

@@ -46,6 +46,8 @@ func TestAMalformedDirectiveForbidsButNeverAllows(t *testing.T) {
 		`max-age=60; private`:           {MaxAge: noTime, Private: true},
 		`private; max-age=60`:           {Private: true},
 		`no-store no-cache, max-age=60`: {NoStore: true, NoCache: true, MaxAge: aMinute},
+		`not must-revalidate`:           {ProxyRevalidate: true},
+		`must-revalidate=0`:             {ProxyRevalidate: true},
 		`public=no`:                     {},
 		`x="open, max-age=60, private`:  {Private: true},
 	} {
@@ -65,6 +67,7 @@ func TestCDNCacheControlIsATypedDictionary(t *testing.T) {
 		{"no-transform", "max-age=60, no-store=?0", Directives{Targeted: true, MaxAge: aMinute, NoTransform: true}},
 		{"max-age=60", `private="x"`, Directives{Targeted: true, Private: true}},
 		{"max-age=60", `no-cache=("a" "b")`, Directives{Targeted: true, NoCache: true}},
+		{"no-store", "must-understand", Directives{Targeted: true, Private: true, MustUnderstand: true}},
 		{"private", "unknown", Directives{Targeted: true, Private: true}},
 		{"no-store", `max-age="60"`, Directives{NoStore: true}},
 		{"no-store", "max-age=60.0", Directives{NoStore: true}},

@@ -34,8 +34,7 @@ func (f *Freshness) Satisfies(now time.Time, asked *Directives) bool {
 
 // ServesWhileRevalidating applies RFC 5861 section 3.
 func (f *Freshness) ServesWhileRevalidating(now time.Time, asked *Directives) bool {
-	insists := asked.NoCache || asked.MaxAge.Set || asked.MinFresh.Set
-	return !f.NeverStale && !insists && f.Age(now) < f.Lifetime+f.WhileRevalidate
+	return !f.NeverStale && !asked.InsistsOnFresh() && f.Age(now) < f.Lifetime+f.WhileRevalidate
 }
 
 // ServesOnError applies RFC 5861 section 4.

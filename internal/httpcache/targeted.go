@@ -12,24 +12,32 @@ func withTargeted(general Directives, lines []string) Directives {
 	}
 	targeted := Directives{Targeted: true, NoTransform: general.NoTransform}
 	if !targeted.applyDictionary(dictionary) {
-		general.applyRestrictions(dictionary)
+		for _, name := range dictionary.Names() {
+			if set, isBoolean := itemOf(dictionary, name).Value.(bool); set || !isBoolean {
+				general.restrictLoosely(name)
+			}
+		}
 		return general
 	}
-	targeted.applyRestrictions(dictionary)
 	if !targeted.MaxAge.Set && !targeted.SMaxAge.Set && !targeted.Public {
 		// Nothing here shows the response to be public, and it might get a default lifetime.
-		targeted.Private = targeted.Private || general.Private
-		targeted.NoStore = targeted.NoStore || general.NoStore
+		targeted.Private = targeted.Private || general.Private || general.NoStore
 	}
 	return targeted
 }
 
-// applyDictionary reads the flags and numbers, and reports whether each had its type.
+// applyDictionary reports whether each flag and number had its type.
 func (d *Directives) applyDictionary(dictionary *httpsfv.Dictionary) (wellTyped bool) {
 	for _, name := range dictionary.Names() {
 		item := itemOf(dictionary, name)
+		set, isBoolean := item.Value.(bool)
+		if !isBoolean {
+			d.restrictLoosely(name)
+		} else if restriction := d.restriction(name); restriction != nil && set {
+			*restriction = true
+		}
 		if flag := d.flag(name); flag != nil {
-			if *flag, wellTyped = item.Value.(bool); !wellTyped {
+			if *flag = set; !isBoolean {
 				return false
 			}
 		}
@@ -42,15 +50,6 @@ func (d *Directives) applyDictionary(dictionary *httpsfv.Dictionary) (wellTyped 
 		}
 	}
 	return true
-}
-
-func (d *Directives) applyRestrictions(dictionary *httpsfv.Dictionary) {
-	for _, name := range dictionary.Names() {
-		set, isBoolean := itemOf(dictionary, name).Value.(bool)
-		if restriction := d.restriction(name); restriction != nil && (set || !isBoolean) {
-			*restriction = true
-		}
-	}
 }
 
 // itemOf gives an item without a value for a member that is a list.

@@ -9,10 +9,39 @@ import (
 // Validator is what tells the bytes of one version of a resource from the
 // next, in the form that If-Range takes. It is empty when nothing does.
 func Validator(h http.Header) string {
-	if tag := h.Get("Etag"); tag != "" && !isWeak(tag) {
-		return tag
+	if HasStrongTag(h) {
+		return h.Get("Etag")
 	}
-	return h.Get("Last-Modified")
+	if hasStrongDate(h) {
+		return h.Get("Last-Modified")
+	}
+	return ""
+}
+
+// hasStrongDate is false if the file could have changed again within the second of its
+// Last-Modified (RFC 9110 section 8.8.2.2).
+func hasStrongDate(h http.Header) bool {
+	modified, hasModified := dateOf(h["Last-Modified"])
+	sent, hasDate := dateOf(h["Date"])
+	return hasModified && hasDate && sent.After(modified)
+}
+
+// Version is equal for the parts of one representation.
+type Version struct{ tag, modified, coding string }
+
+// VersionOf passes over a date beside a strong tag, since mirrors' dates differ.
+func VersionOf(h http.Header) Version {
+	v := Version{tag: h.Get("Etag"), coding: h.Get("Content-Encoding")}
+	if !HasStrongTag(h) {
+		v.modified = h.Get("Last-Modified")
+	}
+	return v
+}
+
+// HasStrongTag reports an entity tag that changes whenever a byte does.
+func HasStrongTag(h http.Header) bool {
+	tag := h.Get("Etag")
+	return tag != "" && !isWeak(tag)
 }
 
 func isWeak(tag string) bool { return strings.HasPrefix(tag, "W/") }

@@ -25,7 +25,7 @@ func (n *Node) Purge(ctx context.Context, r api.PurgeRequest) (api.PurgeResult, 
 		return api.PurgeResult{}, errors.New(`give either "prefix" or "url"; the prefix "/" purges everything`)
 	}
 	settings := n.settings.Load()
-	places, err := settings.Table.Covered(strings.TrimSuffix(r.Prefix+r.URL, "*"), r.Prefix != "")
+	places, err := settings.Table.Covered(strings.TrimSuffix(r.Prefix, "*")+r.URL, r.Prefix != "")
 	if err != nil {
 		return api.PurgeResult{}, err
 	}

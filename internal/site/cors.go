@@ -34,6 +34,9 @@ type Evidence struct {
 	Withdrawn bool      // the origin had a policy until At
 }
 
+// directory is what a purge must cover. That of one file says nothing of the policy.
+func (e Evidence) directory() string { return e.Scope[:strings.LastIndexByte(e.Scope, '/')+1] }
+
 // Sighting is what one successful response shows of CORS.
 type Sighting struct {
 	Path     string

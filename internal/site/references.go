@@ -37,7 +37,7 @@ func (t *Table) Covered(reference string, isPrefix bool) ([]Place, error) {
 	if isPrefix {
 		canonical = spelling.CanonicalPrefix
 	}
-	reference = spelling.Escape(reference)
+	reference, _, _ = strings.Cut(spelling.Escape(reference), "#")
 	places, err := t.places(reference, isPrefix)
 	if _, _, target, isURL := splitURL(reference); isURL && !strings.HasPrefix(reference, "/") {
 		// A site's prefix, or an origin's base, may be spelled in another way.
@@ -81,7 +81,8 @@ func (t *Table) places(reference string, isPrefix bool) ([]Place, error) {
 			places = append(places, t.atNode(host, "/", isPrefix)...)
 		}
 	}
-	if len(places) == 0 || slices.ContainsFunc(t.sites, func(s *Site) bool { return s.hasHost(host) }) {
+	alsoTheNodes := func(s *Site) bool { return s.hasHost(host) || sameHost(s.HostHeader, host) }
+	if len(places) == 0 || slices.ContainsFunc(t.sites, alsoTheNodes) {
 		places = append(places, t.atNode(host, target, isPrefix)...)
 	}
 	if len(places) == 0 {
@@ -111,13 +112,15 @@ func (t *Table) atOrigins(host, path string, isPrefix bool) (places []Place) {
 	return places
 }
 
-// atNode reads a URL as one that viewers ask the node for.
+// atNode reads a URL as one that viewers ask the node for. In another spelling it would
+// have gone to a site with a shorter prefix.
 func (t *Table) atNode(host, target string, isPrefix bool) (places []Place) {
 	if s := t.Match(host, target); s != nil {
 		places = append(places, Place{s, target})
 	}
 	for _, s := range t.sites {
-		if isPrefix && strings.HasPrefix(s.prefix, target) && t.Match(host, s.prefix+"/") == s {
+		_, above := under(target, s.prefix)
+		if (above || isPrefix && strings.HasPrefix(s.prefix, target)) && t.Match(host, s.prefix+"/") == s {
 			places = append(places, Place{s, target})
 		}
 	}

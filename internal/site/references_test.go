@@ -16,6 +16,7 @@ func overlappingSites(t *testing.T) *Table {
 		{Name: "any", Origins: []string{"https://one.example"}},
 		{Name: "twin", Hosts: []string{"twin.test"}, Origins: []string{"https://other.example", "https://one.example/mirror"}},
 		{Name: "tv", Prefix: "/tv/", StripPrefix: true, Origins: []string{"http://live.example/out"}},
+		{Name: "named", Prefix: "/p/", StripPrefix: true, Origins: []string{"http://192.0.2.1"}, Upstream: config.Upstream{HostHeader: "inner.test"}},
 		{Name: "films", Prefix: "/films/", Origins: []string{"http://live.example"}},
 	}
 	sites, err := NewTable(&c, nil, nil)
@@ -29,10 +30,12 @@ func TestAPurgeCoversEveryURLOfAnObject(t *testing.T) {
 	sites := overlappingSites(t)
 	for reference, want := range map[string]string{ // a final star marks a prefix
 		"/a b?tok=1&CMCD=x&v=2":             "/a%20b?v=2",
+		"/a#t=1":                            "/a",
+		"http://inner.test/p/a":             "any/p/a named/p/a named/p/p/a",
 		"/edge/a":                           "/a /edge/a",
 		"https://cdn.test/edge/a":           "any/a",
-		"http://CDN.test:80/edge/tv/a#t=5":  "tv/tv/a",
-		"https://cdn.test/*":                "any/ films/ tv/",
+		"http://CDN.test:80/edge/tv/a#t=5":  "any/tv/a tv/tv/a",
+		"https://cdn.test/*":                "any/ films/ named/ tv/",
 		"http://twin.test/a":                "twin/a",
 		"http://twin.test/*":                "twin/",
 		"http://node.test/t*":               "any/t tv/t",

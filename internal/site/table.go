@@ -96,7 +96,17 @@ func (s *Site) Fetch(ctx context.Context, r origin.Request) (*http.Response, err
 	if s.StripPrefix {
 		r.Target = r.Target[len(s.prefix):]
 	}
-	return s.client.Do(ctx, r)
+	if pass := r.OnInterim; pass != nil && s.StripCookies {
+		r.OnInterim = func(interim origin.Interim) {
+			delete(interim.Header, "Set-Cookie")
+			pass(interim)
+		}
+	}
+	resp, err := s.client.Do(ctx, r)
+	if err == nil && s.StripCookies {
+		delete(resp.Header, "Set-Cookie")
+	}
+	return resp, err
 }
 
 // Sites lists the sites.

@@ -85,7 +85,7 @@ func (k Known) Forget(purged func(target string, since time.Time) bool) Known {
 	if !k.wildcardAt.IsZero() && purged("/", k.wildcardAt) {
 		k.wildcardAt = time.Time{}
 	}
-	if !k.Evidence.At.IsZero() && purged(k.Evidence.Scope, k.Evidence.At) {
+	if !k.Evidence.At.IsZero() && purged(k.Evidence.directory(), k.Evidence.At) {
 		k.CORS, k.Evidence, k.doubtedAt = CORSUnknown, Evidence{}, time.Time{}
 	}
 	return k

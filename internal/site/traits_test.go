@@ -55,6 +55,7 @@ func TestAPurgeOutdatesWhatItsResponsesTaught(t *testing.T) {
 	k := Known{}.WithSighting(allowsPage, noon).WithSighting(elsewhere, noon).WithVary([]string{"Origin"}, noon)
 	later := noon.Add(time.Minute)
 	expectCORS(t, "one of two titles", k.Forget(purgeOf("/films/a/", later)), CORSPresent)
+	expectCORS(t, "the one file that showed it", Known{}.WithSighting(allowsPage, noon).Forget(purgeOf(allowsPage.Path, later)), CORSPresent)
 	expectCORS(t, "an earlier purge", k.Forget(purgeOf("/", noon.Add(-time.Minute))), CORSPresent)
 	expectCORS(t, "both titles", k.Forget(purgeOf("/films/", later)), CORSUnknown)
 	if len(k.Forget(purgeOf("/films/", later)).Varies) != 1 || len(k.Forget(purgeOf("/", later)).Varies) != 0 {

@@ -14,24 +14,25 @@ import (
 )
 
 // Canonical decodes a target's escapes, resolves its dot segments, merges its
-// slashes and drops an empty query.
+// slashes and drops a fragment and an empty query.
 func Canonical(target string) string {
-	if !strings.ContainsAny(target, "%?") && !strings.Contains(target, "//") && !strings.Contains(target, "/.") {
+	if !strings.ContainsAny(target, "%?#") && !strings.Contains(target, "//") && !strings.Contains(target, "/.") {
 		return target
 	}
+	target, _, _ = strings.Cut(target, "#")
 	file, query, _ := strings.Cut(target, "?")
 	file = clean(decode(file))
 	if query == "" {
 		return file
 	}
-	return file + "?" + decode(query)
+	return file + "?" + decodeQuery(query)
 }
 
 // CanonicalPrefix is Canonical for the start of a target. Its last segment may go
 // on, so "/." is not the root but the start of "/.hidden".
 func CanonicalPrefix(prefix string) string {
 	if file, query, hasQuery := strings.Cut(prefix, "?"); hasQuery {
-		return Canonical(file) + "?" + decode(query)
+		return Canonical(file) + "?" + decodeQuery(query)
 	}
 	directory, start := path.Split(decode(prefix))
 	return clean(directory) + start
@@ -45,6 +46,8 @@ func clean(file string) string {
 	}
 	return cleaned
 }
+
+func decodeQuery(query string) string { return strings.ReplaceAll(decode(query), "+", " ") }
 
 // decode leaves escaped only the bytes that would change how the result is read.
 func decode(text string) string {

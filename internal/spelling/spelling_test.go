@@ -9,6 +9,7 @@ func TestSpellingsOfOneTargetAgree(t *testing.T) {
 	for want, spellings := range map[string][]string{
 		"/films/é/1.m4s": {"/films/%C3%A9/1.m4s", "/%66ilms/%c3%a9/1%2Em4s", "//films/./é//1.m4s", "/x/%2e%2e/films%2fé/1.m4s?", "/../films/é/1.m4s"},
 		"/a/":            {"/a/.", "/a/b/..", "/a//"},
+		"/a?b c":         {"/a?b+c", "/a?b%20c#d"},
 		"/a%3Fb":         {"/a%3fb"},
 		"/a?b=~/../c":    {"/a?b=%7e/../c"},
 		"/100%25":        {"/100%", "/100%25"},

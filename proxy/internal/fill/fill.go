@@ -134,7 +134,7 @@ func (b *spooled[Result]) Close() error {
 
 func (b *spooled[Result]) Await(ctx context.Context, offset int64) (body.Extent, error) {
 	size, err := b.fill.spool.Await(ctx, offset, nil)
-	if errors.Is(err, io.EOF) || errors.Is(err, errOverflow) {
+	if errors.Is(err, io.EOF) || errors.Is(err, ErrOverflow) {
 		return body.Extent{Size: size, Complete: errors.Is(err, io.EOF)}, nil
 	}
 	return body.Extent{Size: size}, err
@@ -147,9 +147,9 @@ func (b *spooled[Result]) Send(ctx context.Context, w body.Sink, offset, length 
 		switch {
 		case errors.Is(err, io.EOF) && toTheEnd:
 			return nil
-		case errors.Is(err, errOverflow) && toTheEnd:
+		case errors.Is(err, ErrOverflow) && toTheEnd:
 			return b.sendRest(ctx, w, offset-visible, httpcache.Open)
-		case errors.Is(err, errOverflow):
+		case errors.Is(err, ErrOverflow):
 			return b.sendRest(ctx, w, offset-visible, end-offset)
 		case err != nil:
 			return err
@@ -168,7 +168,7 @@ func (b *spooled[Result]) Send(ctx context.Context, w body.Sink, offset, length 
 func (b *spooled[Result]) sendRest(ctx context.Context, w body.Sink, offset, length int64) error {
 	rest := b.fill.rest.Swap(nil)
 	if rest == nil {
-		return errOverflow
+		return ErrOverflow
 	}
 	defer rest.Close()
 	return rest.Send(ctx, w, offset, length)

@@ -45,6 +45,7 @@ const (
 type Key struct {
 	Source          Source
 	Object, Variant string
+	Exact           bool // Variant has the fields that a response has named, not a guess at them
 	NoBody          bool // a peer answers work ahead without the bytes
 }
 

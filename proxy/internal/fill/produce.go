@@ -16,7 +16,9 @@ import (
 // that has the last byte can then count on a hit, and a slow disk costs little.
 const commitWait = 50 * time.Millisecond
 
-var errOverflow = errors.New("the body outgrew cache.max_object_size")
+// ErrOverflow means that a body of unknown size has passed its limit. The rest of it goes to
+// the first reader to get there.
+var ErrOverflow = errors.New("the body outgrew cache.max_object_size")
 
 // Keep stores a complete body.
 type Keep func(size int64, body io.WriterTo)
@@ -62,7 +64,7 @@ func (f *Fill[Result]) Deliver(result Result, whole body.Bytes, keep Keep) {
 
 // Stream publishes a body while it arrives, and keeps it if it ends properly. Its
 // size may be httpcache.Open. One past limit, or past the RAM for spools, is handed
-// over instead. The error says why a body was cut short.
+// over instead. The error says why a body was not kept.
 func (f *Fill[Result]) Stream(result Result, from io.ReadCloser, size, limit int64, keep Keep) error {
 	if size > limit || f.group.spools.Exhausted() {
 		f.HandOver(result, from)
@@ -72,7 +74,7 @@ func (f *Fill[Result]) Stream(result Result, from io.ReadCloser, size, limit int
 	f.spool = s
 	f.publish(result)
 	end := spoolUpTo(s, from, size, limit)
-	if errors.Is(end, errOverflow) {
+	if errors.Is(end, ErrOverflow) {
 		f.rest.Store(&body.Stream{ReadCloser: from})
 	} else {
 		from.Close()
@@ -84,7 +86,7 @@ func (f *Fill[Result]) Stream(result Result, from io.ReadCloser, size, limit int
 	}
 	f.group.unlist(f)
 	s.Finish(end)
-	if errors.Is(end, io.EOF) || errors.Is(end, errOverflow) {
+	if errors.Is(end, io.EOF) {
 		return nil
 	}
 	return end
@@ -105,7 +107,7 @@ func spoolUpTo(s *spool.Spool, from io.Reader, size, limit int64) error {
 			return err
 		}
 	}
-	return errOverflow
+	return ErrOverflow
 }
 
 func (f *Fill[Result]) publish(result Result) {

@@ -24,6 +24,17 @@ type Fields struct {
 	NoOrigin  bool
 }
 
+// SchemeIn reads Proto as the first of a chain of proxies wrote it: "http", "https" or "".
+func SchemeIn(h http.Header) string {
+	for first := range httpcache.Members(h[Proto]) {
+		if first = strings.ToLower(first); first == "http" || first == "https" {
+			return first
+		}
+		break
+	}
+	return ""
+}
+
 // EndToEnd is a header without the fields that concern one connection. It is a
 // copy only if any were there.
 func EndToEnd(h http.Header) http.Header {
@@ -45,10 +56,10 @@ func (f Fields) Get(name string) []string {
 	case "Range", "Content-Length", "Expect", "Accept-Encoding": // a fill's response must suit every client
 		return nil
 	case Proto:
-		if len(values) == 0 || values[0] != "https" && values[0] != "http" {
-			return nil
+		if scheme := SchemeIn(f.Header); scheme != "" {
+			return []string{scheme}
 		}
-		return values[:1]
+		return nil
 	}
 	if httpcache.IsCondition(name) {
 		return nil

@@ -42,8 +42,10 @@ func TestAFillCarriesNothingThatIsOneViewersAlone(t *testing.T) {
 	if got := f.ForRelay(""); got["Range"] == nil || got["X-Forwarded-Host"] == nil || got.Get("Accept-Encoding") != "br" || got["X-Hop"] != nil || got["Te"] != nil {
 		t.Errorf("relayed: %v", got)
 	}
-	if viewer("X-Forwarded-Proto: javascript").Has(Proto) {
-		t.Error("only http and https are schemes")
+	for value, want := range map[string]string{"HTTPS, http": "https", "http": "http", "javascript, https": ""} {
+		if got := viewer(Proto + ": " + value).ForFill("").Get(Proto); got != want {
+			t.Errorf("the scheme of %q: %q", value, got)
+		}
 	}
 }
 
@@ -71,6 +73,9 @@ func TestValuesThatMeanTheSameShareAVariant(t *testing.T) {
 		{[]string{"Foo: 1,2"}, []string{"Foo: 1", "Foo: 2"}, true},
 		{[]string{"Accept-Language: en-US,de;q=0.5"}, []string{"Accept-Language: EN-us, DE ; Q=0.5"}, true},
 		{[]string{"Accept-Language: en, de"}, []string{"Accept-Language: de, en"}, false},
+		{[]string{"Foo: a"}, []string{"Foo: a,"}, false},
+		{[]string{"Foo: a"}, []string{"Foo: ", "Foo: a"}, false},
+		{[]string{"Accept-Language: de"}, []string{"Accept-Language: d e"}, false},
 		{[]string{"Foo: a"}, []string{"Foo: A"}, false},
 		{[]string{`Foo: "a,b"`}, []string{`Foo: "a, b"`}, false},
 		{[]string{"Cookie: a=1,2"}, []string{"Cookie: a=1, 2"}, false},
@@ -87,6 +92,9 @@ func TestAVariantHoldsNoSecretAndTheFirstReleasesStillSelects(t *testing.T) {
 	f := viewer("X-Token: secret", "Accept-Language: en-US,de")
 	if variant := f.Variant([]string{"X-Token"}); strings.Contains(variant, "secret") {
 		t.Error(variant)
+	}
+	if viewer("X-Token: " + hashed([]string{"secret"})).Selects(f.Variant([]string{"X-Token"})) {
+		t.Error("the hash passes for the secret")
 	}
 	released := "Accept-Language:en-US,de\nOrigin\nX-Token:secret\n1048576+1048576"
 	if !f.Selects(released) || !slices.Equal(NamesIn(released), []string{"Accept-Language", "Origin", "X-Token"}) {

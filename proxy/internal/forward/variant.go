@@ -4,8 +4,6 @@ import (
 	"crypto/sha256"
 	"encoding/hex"
 	"strings"
-
-	"ravencache/internal/httpcache"
 )
 
 // Variant is the secondary key of RFC 9111 section 4.1: a line for each of the
@@ -41,26 +39,34 @@ func literalValue(name string, lines []string) string {
 	return strings.Join(lines, ", ")
 }
 
-// normalValue evens out what cannot change a field's meaning: how a list is spaced and
-// split into lines, and the case and spacing of languages and character sets.
+// normalValue evens out only what a field's grammar says cannot change its meaning. The
+// origin gets the viewer's own spelling, so any more would let one viewer fill another's key.
 func normalValue(name string, lines []string) string {
 	value := strings.Join(lines, ", ")
 	switch {
-	case name == "Origin", name == "Referer", name == Proto: // not lists
-		return value
+	case name == "Origin", name == "Referer", name == "User-Agent", name == "Cookie", name == "Authorization": // not lists
+		return literalValue(name, lines)
 	case isCredential(name):
-		return hashed(lines)
+		return hashMark + hashed(lines)
 	case strings.ContainsAny(value, `"(`): // a comma may be text
 		return value
-	case name == "Accept-Language", name == "Accept-Charset":
-		value = strings.ToLower(strings.Join(strings.Fields(value), ""))
+	case name == "Accept-Language", name == "Accept-Charset", name == "Accept":
+		value = respace(strings.ToLower(value), ";")
 	}
-	var members []string
-	for member := range httpcache.Members([]string{value}) {
-		members = append(members, member)
-	}
-	return strings.Join(members, ", ")
+	return respace(value, ",")
 }
+
+// respace removes the optional white space around a separator.
+func respace(value, separator string) string {
+	parts := strings.Split(value, separator)
+	for i := range parts {
+		parts[i] = strings.Trim(parts[i], " \t")
+	}
+	return strings.Join(parts, separator)
+}
+
+// hashMark can be in no field, so that sending a secret's hash does not pass for the secret.
+const hashMark = "\x00"
 
 // hashed keeps a secret off the disk.
 func hashed(lines []string) string {

@@ -1,0 +1,26 @@
+package proxy
+
+import (
+	"net/http"
+	"testing"
+
+	"ravencache/proxy/internal/cors"
+)
+
+const severalRanges = "Range: bytes=0-1,5-6"
+
+func TestARelayedResponseIsOpenedToPagesOnlyIfItIsPublic(t *testing.T) {
+	for _, c := range []struct{ request, response, want string }{
+		{"", "", "*"}, {cookie, cacheable, "*"},
+		{"", "Cache-Control: no-store", ""}, {cookie, "", ""}, {"Authorization: x", cacheable, ""},
+	} {
+		w := newRig(t, file("0123456789", c.response)).get("/", severalRanges, c.request)
+		equal(t, c.request+" answered with "+c.response, w.Header().Get(cors.AllowOrigin), c.want)
+	}
+}
+
+func TestARelayedBodyIsInACodingThatTheClientAccepts(t *testing.T) {
+	g := newRig(t, always(http.StatusOK, zip("text"), "Content-Encoding: gzip"))
+	expect(t, g.get("/", severalRanges, "Accept-Encoding: identity"), http.StatusOK, "text")
+	expect(t, g.get("/", severalRanges, "Accept-Encoding: gzip"), http.StatusOK, zip("text"))
+}
