@@ -29,7 +29,7 @@ func (c *Cache) Admit(now time.Time, it Item) (victims []Item, ok bool) {
 			s.putBack(old)
 		}
 		if it.Ladder != 0 {
-			*c.refusedSegments.of(it.Key) = e.usage()
+			c.refusedSegments.put(it.Key, e.usage())
 		}
 		c.doomed = c.doomed[:0]
 		return nil, false
@@ -38,7 +38,7 @@ func (c *Cache) Admit(now time.Time, it Item) (victims []Item, ok bool) {
 		s.drop(old)
 	}
 	victims = c.evictDoomed()
-	s.add(e)
+	c.add(e)
 	return victims, true
 }
 
@@ -71,9 +71,9 @@ func (c *Cache) entryFor(it Item) entry {
 	e := newEntry(it)
 	if r := c.resident.byKey[it.Key]; r != 0 {
 		e.setUsage(c.resident.at(r).usage())
-	} else if u, ok := c.absentPlain.recall(it.Key); ok {
+	} else if u := c.absentPlain.get(it.Key); u.count > 0 {
 		e.setUsage(u)
-	} else if u, ok := c.refusedSegments.recall(it.Key); ok {
+	} else if u := c.refusedSegments.get(it.Key); u.count > 0 {
 		u.note(c.clock)
 		e.setUsage(u)
 	} else {
@@ -142,7 +142,7 @@ func (c *Cache) evictDoomed() []Item {
 		e := c.resident.at(r)
 		victims[i] = e.item()
 		if e.ladder == 0 && !c.byRecency() {
-			*c.absentPlain.of(e.key) = e.usage()
+			c.absentPlain.put(e.key, e.usage())
 		}
 		c.resident.drop(r)
 	}

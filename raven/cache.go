@@ -16,7 +16,7 @@ type Cache struct {
 	outbox   outbox
 
 	// The usage of what is not resident, apart so that neither kind displaces the other.
-	absentPlain, refusedSegments ghosts
+	absentPlain, refusedSegments usageTable
 
 	// clock counts requests: the cluster's for segments, and this node's for
 	// other objects. segmentShare is the segments' recent part in it.
@@ -41,7 +41,7 @@ func NewCache(o Options) *Cache {
 	}
 	c := &Cache{options: o, segmentShare: 1, foundCPU: 1, reuse: reuse{lately: 0.5}}
 	c.resident.byKey, c.resident.siblings = map[uint64]ref{}, map[uint32]ref{}
-	c.absentPlain.size, c.refusedSegments.size = 1<<16, 1<<10
+	c.absentPlain, c.refusedSegments = newUsageTable(fewestSlots), newUsageTable(1<<10)
 	c.demand.init(o)
 	return c
 }
@@ -88,7 +88,9 @@ func (c *Cache) Observe(now time.Time, r Request) {
 		}
 		e.setUsage(u)
 	case !isSegment:
-		c.reuse.note(c.absentPlain.of(r.Key), c.clock)
+		u := c.absentPlain.get(r.Key)
+		c.reuse.note(&u, c.clock)
+		c.absentPlain.put(r.Key, u)
 	}
 }
 
@@ -108,6 +110,9 @@ func (c *Cache) observeSegment(now time.Time, t *title, r Request) {
 	}
 	t.wave.add(&d.fade, d.slot(t, 0), r.Segment, r.Rung, timelyWeight)
 	c.count(t, r.Segment, r.Rung, weight)
+	if !c.byRecency() {
+		d.countOwn(t, r.Segment)
+	}
 }
 
 func (c *Cache) count(t *title, segment int64, rung int, weight float64) {
@@ -160,8 +165,16 @@ func (c *Cache) Restore(it Item) (ok bool) {
 	if old != 0 {
 		s.drop(old)
 	}
-	s.add(e)
+	c.add(e)
 	return true
+}
+
+// add makes an entry resident. The tables of usage grow here, off the hit path.
+func (c *Cache) add(e entry) {
+	c.resident.add(e)
+	plain := len(c.resident.shelves[plainShelf].members)
+	c.absentPlain.growFor(plain)
+	c.demand.segments.growFor(len(c.resident.byKey) - plain)
 }
 
 // Remove forgets that an item is resident.

@@ -22,6 +22,7 @@ type demand struct {
 	titles     titles
 	popularity popularity
 	positions  positions
+	segments   usageTable // by Place, on their titles' visit clocks
 	quality    quality
 	pace       pace
 	fade       waveFade
@@ -46,6 +47,7 @@ type demand struct {
 func (d *demand) init(o Options) {
 	d.halfLife, d.noPosition, d.random = o.HalfLife, o.NoPosition, random(mix(o.Seed))
 	d.titles.byID = map[uint64]*title{}
+	d.segments = newUsageTable(fewestSlots)
 	d.popularity = newPopularity()
 	d.pace.speed, d.pace.switchRate = 1, 0.05
 	d.quality.init()
@@ -96,6 +98,7 @@ func (d *demand) count(t *title, segment int64, rung int, weight float64) {
 		visits = d.countPosition(t, segment, weight)
 	}
 	t.Visits.add(visits)
+	t.visitClock += visits
 	t.Requests += weight
 	t.rateEdition = 0
 	d.hot.note(t, weight)
@@ -252,14 +255,19 @@ func (d *demand) rungMix(t *title) []float32 {
 
 // reach returns the requests that one visit makes for a segment.
 func (d *demand) reach(t *title, segment int64) float64 {
+	if d.noPosition && !t.ladder.Live {
+		return d.positions.reach[fine.band(16)]
+	}
+	return max(d.usualReach(t, segment), d.ownReach(t, segment))
+}
+
+// usualReach is the reach that a segment's position suggests.
+func (d *demand) usualReach(t *title, segment int64) float64 {
 	if t.ladder.Live {
 		// The audience that lags further comes by within about as many slots
 		// as the segment is old.
 		lag := max(t.edge.newest()-segment, 0)
 		return liveVisit * d.positions.behind[fine.band(lag)] / (1 + float64(lag))
-	}
-	if d.noPosition {
-		return d.positions.reach[fine.band(16)]
 	}
 	wide := coarse.band(segment)
 	expected := d.positions.coarseReach[wide] * (t.Visits[slowScale] + 0.01)

@@ -60,8 +60,10 @@ func (n *node) serve(r Request, it Item) (hit bool) {
 func (n *node) plain(key uint64) bool { return n.serve(Request{Key: key}, Item{Key: key, Size: 1}) }
 
 // watch plays a title's first segments, and lets the viewer be long gone.
-func (n *node) watch(l *Ladder, segments int64, rung int) {
-	for s := range segments {
+func (n *node) watch(l *Ladder, segments int64, rung int) { n.watchFrom(l, 0, segments, rung) }
+
+func (n *node) watchFrom(l *Ladder, first, segments int64, rung int) {
+	for s := first; s < first+segments; s++ {
 		n.serve(request(l, s, rung), item(l, s, rung))
 		n.now = n.now.Add(segmentTime)
 	}

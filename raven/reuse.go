@@ -1,67 +1,7 @@
 package raven
 
-import "math"
-
-// usage is the record of one object's own requests, on the Cache's clock.
-type usage struct {
-	last  float64
-	gap   float32 // running mean between requests
-	count uint8   // up to mostUses
-}
-
-const (
-	mostUses = 32
-	// useClasses are the objects requested once, twice, three times, and more.
-	useClasses = 4
-)
-
-func (u *usage) note(clock float64) {
-	if u.count > 0 {
-		u.gap += (float32(clock-u.last) - u.gap) / float32(u.count)
-	}
-	u.last, u.count = clock, min(u.count+1, mostUses)
-}
-
-// provenRate is a rate that the object's requests have shown beyond chance.
-func (u *usage) provenRate(clock float64) float64 {
-	if u.count < 10 {
-		return 0
-	}
-	gap := float64(u.gap) + 1
-	silence := (clock - u.last) / (3 * gap)
-	return (1 - 3/math.Sqrt(float64(u.count))) / gap / (1 + silence*silence)
-}
-
-// ghosts remembers the usage of objects that are not resident, in a table of
-// fixed size where a newcomer takes the place of whatever hashes alike.
-type ghosts struct {
-	size  uint64
-	slots []ghost // made on first use
-}
-
-type ghost struct {
-	key uint64
-	usage
-}
-
-func (g *ghosts) of(key uint64) *usage {
-	if g.slots == nil {
-		g.slots = make([]ghost, g.size)
-	}
-	slot := &g.slots[mix(key)&(g.size-1)]
-	if slot.key != key {
-		*slot = ghost{key: key}
-	}
-	return &slot.usage
-}
-
-func (g *ghosts) recall(key uint64) (usage, bool) {
-	if g.slots == nil {
-		return usage{}, false
-	}
-	slot := g.slots[mix(key)&(g.size-1)]
-	return slot.usage, slot.key == key && slot.count > 0
-}
+// useClasses are the objects requested once, twice, three times, and more.
+const useClasses = 4
 
 // reuse values objects that belong to no known title, by recency and by how
 // often objects with as many requests have come back. If all come back, that
