@@ -62,11 +62,18 @@ func (d *demand) slot(t *title, secondsAgo float64) int32 {
 	return int32(int64((d.pace.seconds - secondsAgo) / t.segmentSeconds()))
 }
 
+// isChoice reports whether a request shows which title a new viewer chose, and
+// so can test how long popularity should be remembered.
+func (d *demand) isChoice(t *title, segment int64) bool {
+	live := t.ladder != nil && t.ladder.Live
+	return segment == 0 && !live && d.halfLife == 0
+}
+
 // observeViewer learns what only a node's own viewers can teach, since it sees
 // all their requests, in order, and before any peer does.
 func (d *demand) observeViewer(now time.Time, t *title, segment int64, rung int) {
 	l := t.ladder
-	if segment == 0 && !l.Live && d.halfLife == 0 {
+	if d.isChoice(t, segment) {
 		t.fadeTo(d.age)
 		d.popularity.learn(t, len(d.titles.all))
 	}
@@ -99,6 +106,7 @@ func (d *demand) count(t *title, segment int64, rung int, weight float64) {
 	}
 	t.Visits.add(visits)
 	t.visitClock += visits
+	d.popularity.change.count(t).visits += visits
 	t.Requests += weight
 	t.rateEdition = 0
 	d.hot.note(t, weight)
@@ -178,6 +186,7 @@ func (d *demand) endEpoch() {
 	d.age += elapsed
 	d.requests += d.pending
 	d.popularity.Exposure.add(d.pending)
+	d.popularity.change.exposure += d.pending
 	d.positionsFading *= d.popularity.Exposure.fade(elapsed)[slowScale]
 	d.popularity.Visits.fade(elapsed)
 

@@ -134,6 +134,10 @@ func (c *Cache) Merge(now time.Time, digest []byte) error {
 		if timely && t.ladder != nil {
 			t.wave.add(&d.fade, d.slot(t, s.seconds), s.segment, int(s.rung), d.coverage.timelyWeight)
 		}
+		if d.isChoice(t, s.segment) {
+			t.fadeTo(d.age)
+			d.popularity.hear(t, len(d.titles.all))
+		}
 		c.count(t, s.segment, int(s.rung), d.coverage.weight)
 	}
 	return nil

@@ -52,7 +52,12 @@ type popularity struct {
 	// Trust weighs the timescales and, last, the guess that all titles are
 	// alike, which takes the credit for visits that no memory could foresee.
 	Trust [timescales + 1]float64
+
+	change change
 }
+
+// trustStep is how far one viewer's choice moves trust.
+const trustStep = 0.01
 
 func newPopularity() (p popularity) {
 	for i := range p.Trust {
@@ -91,12 +96,30 @@ func (p *popularity) forecasts(visits, exposure *fading, titles int) (f [timesca
 	return f
 }
 
+func (p *popularity) blend(forecasts *[timescales + 1]float64) (rate float64) {
+	for i, f := range forecasts {
+		rate += p.Trust[i] * f
+	}
+	return rate
+}
+
 // learn moves trust to the timescales that foresaw a new viewer's choice.
 // Later requests would not do: the shortest memory always foresees those.
 func (p *popularity) learn(t *title, titles int) {
 	exposure := p.exposure(t)
 	f := p.forecasts(&t.Visits, &exposure, titles)
-	reweigh(p.Trust[:], f[:], 0.01)
+	blend, even := p.blend(&f), f[timescales]
+	reweigh(p.Trust[:], f[:], trustStep)
+	p.reweighChange(t, blend, even)
+	p.watchForChange(t, blend, even)
+}
+
+// hear takes in the choice of another node's viewer. It moves no trust: this
+// node may have counted the visit already, and so would seem to foresee it.
+func (p *popularity) hear(t *title, titles int) {
+	exposure := p.exposure(t)
+	f := p.forecasts(&t.Visits, &exposure, titles)
+	p.watchForChange(t, p.blend(&f), f[timescales])
 }
 
 // rate blends the timescales, then lets each shorter one overrule the blend if
@@ -105,12 +128,11 @@ func (p *popularity) learn(t *title, titles int) {
 func (p *popularity) rate(t *title, titles int) (rate float64) {
 	exposure := p.exposure(t)
 	forecasts := p.forecasts(&t.Visits, &exposure, titles)
+	even := forecasts[timescales]
 	// The even guess mostly stands for titles not yet seen. Given in full to
 	// those that are known, it would keep withdrawn ones for ever.
 	forecasts[timescales] /= 1000
-	for i, f := range forecasts {
-		rate += p.Trust[i] * f
-	}
+	rate = p.withChange(t, p.blend(&forecasts), even)
 	for i := p.shorter() - 1; i >= 0; i-- {
 		// Among many quiet titles some surge by chance, so a rise needs more proof.
 		expected, z := rate*exposure[i], 2.0
@@ -127,7 +149,11 @@ func (p *popularity) rate(t *title, titles int) (rate float64) {
 // shorter returns how many timescales remember much less than the blend does.
 func (p *popularity) shorter() (n int) {
 	var trusted float64
-	for n < timescales-1 && trusted+p.Trust[n] < 0.5 && p.Exposure[n] < 0.75*p.Exposure[timescales-1] {
+	longest := p.Exposure[timescales-1]
+	if p.change.trust > 0.5 {
+		longest = p.change.exposure
+	}
+	for n < timescales-1 && trusted+p.Trust[n] < 0.5 && p.Exposure[n] < 0.75*longest {
 		trusted += p.Trust[n]
 		n++
 	}

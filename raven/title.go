@@ -36,7 +36,8 @@ type title struct {
 	age          float64 // when the counts were last faded
 	habitsFading float64 // what the habits have yet to be multiplied by
 
-	visitClock float64 // visits since this node began to follow the ladder; it never fades
+	visitClock  float64 // visits since this node began to follow the ladder; it never fades
+	sinceChange changeCount
 
 	wave wave
 	edge edge
