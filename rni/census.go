@@ -21,9 +21,16 @@ const (
 type member struct {
 	id    uint64
 	slots [slotCount]uint8
+	fall  fall
 }
 
 func (m *member) peak() uint8 { return slices.Max(m.slots[:]) }
+
+func (m *member) lowerTo(peak uint8) {
+	for i, slot := range m.slots {
+		m.slots[i] = min(slot, peak)
+	}
+}
 
 // census is a histogram of a bounded population over a sliding window. It is
 // kept current as samples arrive, so members are visited only when the window slides.
@@ -62,12 +69,25 @@ func (c *census) add(now time.Time, id uint64, bin int) {
 		c.index[id] = i
 		c.members = append(c.members, member{id: id})
 	}
-	m := &c.members[i]
+	m, reading := &c.members[i], uint8(bin+1)
 	if c.rule == keepLatest {
 		m.slots = [slotCount]uint8{}
+	} else if age == 0 {
+		if peak, fallen := m.fall.note(now, reading, m.peak(), slotCount*c.slot); fallen {
+			m.lowerTo(peak)
+		}
 	}
-	m.slots[age] = max(m.slots[age], uint8(bin+1))
+	m.slots[age] = max(m.slots[age], reading)
 	c.counts.weights[m.peak()-1]++
+}
+
+// pause notes that a member was idle. It stays counted as it was.
+func (c *census) pause(id uint64) {
+	c.mu.Lock()
+	defer c.mu.Unlock()
+	if i, known := c.index[id]; known {
+		c.members[i].fall.pause()
+	}
 }
 
 func (c *census) histogram(now time.Time) Histogram {

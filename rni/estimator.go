@@ -53,10 +53,12 @@ func positiveOr[T int | float64 | time.Duration](value, fallback T) T {
 }
 
 // AddRadio records the downlink throughput that the network carried for a UE.
-// Samples of idle phones and impossible values are ignored.
+// Samples of idle phones and impossible values are not counted.
 func (e *Estimator) AddRadio(now time.Time, ue uint64, kbps float64) {
 	if kbps >= e.floor && kbps <= ceilingKbps {
 		e.radio.add(now, ue, binOf(kbps))
+	} else {
+		e.radio.pause(ue)
 	}
 }
 
@@ -71,7 +73,8 @@ func (e *Estimator) AddPlayer(now time.Time, viewer uint64, kbps float64) {
 
 // Radio counts each UE that was active within the window once, at its peak.
 // Carried traffic shows the link's capacity only while a download runs, and a
-// player with a full buffer pauses between downloads.
+// player with a full buffer pauses between downloads. A UE that keeps
+// downloading at under half its peak loses that peak early.
 func (e *Estimator) Radio(now time.Time) Histogram { return e.radio.histogram(now) }
 
 // Players counts each viewer that reported within the window once, at its

@@ -68,7 +68,8 @@ func TestTimesFarApart(t *testing.T) {
 	wantUEs(t, e.Radio(at(0)), 2000)
 }
 
-// The model keeps every sample, and some of them arrive late.
+// The model keeps every sample, and some of them arrive late. Each follows a
+// pause, so none shows that a link has fallen.
 func TestRadioAgreesWithAPlainModel(t *testing.T) {
 	type record struct {
 		second int
@@ -87,6 +88,7 @@ func TestRadioAgreesWithAPlainModel(t *testing.T) {
 				rapid.Uint64Range(0, 6).Draw(t, "ue"),
 				float64(rapid.IntRange(0, 50).Draw(t, "kbps") * 100),
 			}
+			e.AddRadio(at(float64(r.second)), r.ue, 0)
 			e.AddRadio(at(float64(r.second)), r.ue, r.kbps)
 			history = append(history, r)
 			var peaks [7]float64
