@@ -53,14 +53,16 @@ func (p *popularity) canJudge(t *title, even float64) bool {
 	return even > 0 && t.Visits[longest] > 0 && p.Exposure[longest] > 2*p.Exposure[0]
 }
 
-// reweighChange moves trust as reweigh does, and ends it once little is left.
+// reweighChange moves trust as reweigh does, but in long steps, so that a false
+// alarm is soon over. Trust never reaches 1, from where it could not fall.
 func (p *popularity) reweighChange(t *title, blend, even float64) {
+	const step, least, most = 0.3, 0.001, 0.99
 	c := &p.change
 	if c.trust == 0 || !p.canJudge(t, even) {
 		return
 	}
-	c.trust += trustStep * c.trust * (p.rateSinceChange(t, even)/p.withChange(t, blend, even) - 1)
-	if c.trust < 1e-3 {
+	c.trust += step * c.trust * (p.rateSinceChange(t, even)/p.withChange(t, blend, even) - 1)
+	if c.trust = min(c.trust, most); c.trust < least {
 		c.trust = 0
 	}
 }
@@ -70,7 +72,7 @@ func (p *popularity) reweighChange(t *title, blend, even float64) {
 // that guess describes an audience that has gone.
 func (p *popularity) watchForChange(t *title, blend, even float64) {
 	const (
-		alarm      = 6   // odds of 400 to 1
+		alarm      = 5   // odds of 150 to 1
 		doubt      = 0.1 // keeps any two visits from raising the alarm by themselves
 		firstTrust = 0.9
 	)

@@ -64,8 +64,13 @@ func TestMemoryShortensWhenTasteChangesAtOnce(t *testing.T) {
 
 func TestSteadyTasteKeepsALongMemory(t *testing.T) {
 	a, n := newAudience(), newNode(1)
-	a.visit(t, 5000, n)
-	near(t, "changes noticed", float64(n.demand.popularity.change.number), 0, 0)
+	const visits = 5000
+	var meanTrust float64
+	for range visits {
+		a.visit(t, 1, n)
+		meanTrust += n.demand.popularity.change.trust / visits
+	}
+	near(t, "mean trust in counts since a change", meanTrust, 0, 0.02)
 }
 
 func TestTheLongMemoryReturnsAfterACrawl(t *testing.T) {
@@ -76,7 +81,7 @@ func TestTheLongMemoryReturnsAfterACrawl(t *testing.T) {
 	}
 	change := &n.demand.popularity.change
 	above(t, "trust in the counts since the crawl", change.trust, 0.8)
-	a.visit(t, 1000, n)
-	above(t, "trust in the older counts again", 1-change.trust, 0.4)
-	near(t, "the favourites' share", n.popularity(a.favourites()), 0.42, 0.05)
+	a.visit(t, 200, n)
+	above(t, "trust in the older counts again", 1-change.trust, 0.9)
+	near(t, "the favourites' share", n.popularity(a.favourites()), 0.42, 0.07)
 }

@@ -31,13 +31,17 @@ func (d *demand) countOwn(t *title, segment int64) {
 // a lower bound, since other nodes may have answered some of its requests.
 func (d *demand) ownReach(t *title, segment int64) float64 {
 	u := d.segments.get(Place(t.ID, segment))
-	if u.count < 3 || u.gap <= 0 {
+	if u.count < 3 || u.gap <= 0 || t.Requests < 1 {
 		return 0
 	}
-	// One standard deviation down, because among many segments some are lucky.
-	root := 1 - 0.5/math.Sqrt(float64(u.count-1))
-	reach := root * root / float64(u.gap)
+	// Viewers who set out together arrive together, perhaps with no visit counted
+	// in between. So the gaps are lengthened by the time of some of the title's requests.
+	const slackRequests = 128
+	gaps := float64(u.count - 1)
+	gap := float64(u.gap) + slackRequests*t.Visits[shareScale]/t.Requests/gaps
 
+	// One standard deviation down, because among many segments some are lucky.
+	root := 1 - 0.5/math.Sqrt(gaps)
 	silence := (t.visitClock - u.last) / (disprovingGaps * float64(u.gap))
-	return reach / (1 + silence*silence*silence*silence)
+	return root * root / gap / (1 + silence*silence*silence*silence)
 }

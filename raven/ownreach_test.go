@@ -59,3 +59,17 @@ func TestTheStartOfALiveProgrammeIsKeptForThoseWhoGoBack(t *testing.T) {
 	near(t, "requests for the start, per request", n.score(item(channel, start, 1)), 1.0/81, 0.004)
 	above(t, "the start over what came before", n.score(item(channel, start, 1))/n.score(item(channel, start-1, 1)), 10)
 }
+
+func TestViewersWhoArriveTogetherAreNoHighlight(t *testing.T) {
+	n, film := newNode(1), ladder(1)
+	for range 100 {
+		n.watch(ladder(2), 50, 0)
+	}
+	for segment := range int64(40) {
+		for range 3 {
+			n.Observe(n.now, request(film, segment, 0))
+		}
+		n.now = n.now.Add(segmentTime)
+	}
+	near(t, "requests per visit", n.demand.reach(n.demand.titles.byID[film.ID], 39), 1, 0.2)
+}

@@ -56,9 +56,6 @@ type popularity struct {
 	change change
 }
 
-// trustStep is how far one viewer's choice moves trust.
-const trustStep = 0.01
-
 func newPopularity() (p popularity) {
 	for i := range p.Trust {
 		p.Trust[i] = 0.02
@@ -109,7 +106,7 @@ func (p *popularity) learn(t *title, titles int) {
 	exposure := p.exposure(t)
 	f := p.forecasts(&t.Visits, &exposure, titles)
 	blend, even := p.blend(&f), f[timescales]
-	reweigh(p.Trust[:], f[:], trustStep)
+	reweigh(p.Trust[:], f[:], 0.01)
 	p.reweighChange(t, blend, even)
 	p.watchForChange(t, blend, even)
 }
