@@ -18,7 +18,7 @@ import (
 // bench makes traces and replays them, each once. Its first error sticks.
 type bench struct {
 	tools, dir string
-	visits     int // in each variation
+	visits     int // in each of the shorter traces
 	traces     map[string]*trace
 	results    map[replay]sim.Result
 	misses     []error
@@ -29,12 +29,32 @@ func newBench(tools, dir string, visits int) *bench {
 	return &bench{tools: tools, dir: dir, visits: visits, traces: map[string]*trace{}, results: map[replay]sim.Result{}}
 }
 
-// trace is a file from mktrace, with what the yardstick's caches achieve on it.
+// realDemand names the trace from mkviews, which suggests no cache size itself.
+const (
+	realDemand         = "mkviews"
+	realDemandCapacity = 4_000_000_000
+)
+
+// trace is a file from mktrace or mkviews, with what the yardstick's caches achieve on it.
 type trace struct {
-	path                     string
-	Capacity                 int64
-	Isolated, Pooled, Belady struct {
-		OriginByteRatio float64 `json:"origin_byte_ratio"`
+	path                                  string
+	Capacity                              int64
+	Isolated, Pooled, LFU, S3FIFO, Belady reference
+}
+
+type reference struct {
+	OriginByteRatio float64 `json:"origin_byte_ratio"`
+}
+
+// bestGeneral returns the best of the policies that know nothing of video or of the future.
+func (t *trace) bestGeneral() (name string, originByteRatio float64) {
+	switch least := min(t.Pooled.OriginByteRatio, t.LFU.OriginByteRatio, t.S3FIFO.OriginByteRatio); least {
+	case t.Pooled.OriginByteRatio:
+		return "LRU", least
+	case t.LFU.OriginByteRatio:
+		return "LFU", least
+	default:
+		return "S3-FIFO", least
 	}
 }
 
@@ -43,10 +63,11 @@ type setup struct {
 	policy                          raven.Policy
 	cores                           float64
 	noRadio, noPosition, noReplicas bool
+	noLadders                       bool // every URL is a plain object
 }
 
 type replay struct {
-	trace string // mktrace's arguments
+	trace string // mktrace's arguments, or realDemand
 	setup
 }
 
@@ -71,22 +92,36 @@ func (b *bench) tool(ctx context.Context, name string, args ...string) (stdout, 
 	return stdout, messages.Bytes(), nil
 }
 
-func (b *bench) generate(ctx context.Context, t *trace, args string) error {
-	if kept, err := os.ReadFile(t.path + ".json"); err == nil {
-		return json.Unmarshal(kept, t)
+// requests returns a trace's rows, and the cache size that goes with them.
+func (b *bench) requests(ctx context.Context, args string) (rows []byte, capacity int64, err error) {
+	if args == realDemand {
+		rows, _, err = b.tool(ctx, realDemand)
+		return rows, realDemandCapacity, err
 	}
 	rows, messages, err := b.tool(ctx, "mktrace", strings.Fields(args)...)
 	if err != nil {
+		return nil, 0, err
+	}
+	if capacity, err = strconv.ParseInt(string(bytes.TrimSpace(messages)), 10, 64); err != nil {
+		return nil, 0, fmt.Errorf("mktrace's cache size: %w", err)
+	}
+	return rows, capacity, nil
+}
+
+func (b *bench) generate(ctx context.Context, t *trace, args string) error {
+	// Figures that were kept without all the references are made again.
+	if kept, err := os.ReadFile(t.path + ".json"); err == nil && json.Unmarshal(kept, t) == nil && t.S3FIFO.OriginByteRatio > 0 {
+		return nil
+	}
+	rows, capacity, err := b.requests(ctx, args)
+	if err != nil {
 		return err
 	}
-	size := string(bytes.TrimSpace(messages))
-	if t.Capacity, err = strconv.ParseInt(size, 10, 64); err != nil {
-		return fmt.Errorf("mktrace's cache size: %w", err)
-	}
+	t.Capacity = capacity
 	if err := os.WriteFile(t.path, rows, 0o600); err != nil {
 		return err
 	}
-	references, _, err := b.tool(ctx, "yardstick", t.path, size)
+	references, _, err := b.tool(ctx, "yardstick", t.path, strconv.FormatInt(capacity, 10))
 	if err != nil {
 		return err
 	}
@@ -138,5 +173,12 @@ func (t *trace) replay(ctx context.Context, s setup) (sim.Result, error) {
 		return sim.Result{}, err
 	}
 	defer func() { _ = f.Close() }()
-	return sim.Run(ctx, f, o)
+	if !s.noLadders {
+		return sim.Run(ctx, f, o)
+	}
+	log, err := plainLog(f)
+	if err != nil {
+		return sim.Result{}, err
+	}
+	return sim.Run(ctx, log, o)
 }

@@ -18,11 +18,11 @@ import (
 )
 
 func main() {
-	tools := flag.String("tools", "../shared/tools", "directory of mktrace and yardstick")
+	tools := flag.String("tools", "../shared/tools", "directory of mktrace, mkviews and yardstick")
 	page := flag.String("page", "docs/policy.md", "page whose tables are rewritten")
 	only := flag.String("only", "", "comma-separated tables to measure (default all)")
 	keep := flag.String("traces", "", "directory that keeps traces for the next run (default a temporary one)")
-	visits := flag.Int("visits", 10_000, "visits in each variation's trace")
+	visits := flag.Int("visits", 10_000, "visits in each of the shorter traces")
 	flag.Parse()
 	ctx, stop := signal.NotifyContext(context.Background(), os.Interrupt)
 	err := run(ctx, *tools, *keep, *page, *only, *visits)
@@ -47,7 +47,10 @@ func run(ctx context.Context, tools, dir, page, only string, visits int) (err er
 	for _, t := range []struct {
 		name    string
 		measure func(context.Context) table
-	}{{"targets", b.targets}, {"variations", b.variations}, {"ablations", b.ablations}, {"policies", b.policies}} {
+	}{
+		{"leads", b.leads}, {"unseen", b.unseen}, {"plain", b.plain}, {"targets", b.targets},
+		{"variations", b.variations}, {"ablations", b.ablations}, {"policies", b.policies},
+	} {
 		if only != "" && !slices.Contains(strings.Split(only, ","), t.name) {
 			continue
 		}
@@ -62,7 +65,7 @@ func run(ctx context.Context, tools, dir, page, only string, visits int) (err er
 		measured++
 	}
 	if measured == 0 {
-		return fmt.Errorf("-only %q names none of targets, variations, policies, ablations", only)
+		return fmt.Errorf("-only %q names none of leads, unseen, plain, targets, variations, policies, ablations", only)
 	}
 	return errors.Join(b.misses...)
 }

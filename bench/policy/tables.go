@@ -23,11 +23,14 @@ func across(name string, cell func(scenario string) string) []string {
 
 func heading(name string) []string { return across(name, func(s string) string { return s }) }
 
+// shorter returns mktrace's arguments for one of the shorter traces.
+func (b *bench) shorter(args string) string { return fmt.Sprint(args, " --visits ", b.visits) }
+
 func (b *bench) targets(ctx context.Context) table {
 	limits := map[string][2]float64{"steady": {0.80, 0.67}, "churn": {0.90, 0.88}, "live": {0.90, 0.87}, "shift": {0.82, 0.75}}
 	limited := func(s setup, i int) func(string) string {
 		return func(args string) string {
-			return fmt.Sprintf("**%s** (%.2f)", b.within(ctx, args, s, 0, limits[args][i]), limits[args][i])
+			return fmt.Sprintf("%s (%.2f)", b.within(ctx, args, s, 0, limits[args][i]), limits[args][i])
 		}
 	}
 	return table{
@@ -47,18 +50,20 @@ func (b *bench) targets(ctx context.Context) table {
 }
 
 func (b *bench) variations(ctx context.Context) table {
-	rows := table{{fmt.Sprintf("`mktrace --visits %d`", b.visits), "Pooled LRU, share of bytes", "`raven`", "Belady"}}
+	rows := table{{fmt.Sprintf("`mktrace --visits %d`", b.visits), "Pooled LRU, share of bytes", "`raven`", "Best general policy", "Belady"}}
 	for _, args := range []string{
 		"steady --seed 2", "steady --zipf 0.5", "steady --zipf 1.2", "steady --cache 0.01", "steady --cache 0.2",
 		"steady --zipf 1.2 --cache 0.07", "steady --churn 1",
 		"churn --churn 0.2", "churn --zipf 0.5 --cache 0.01", "churn --churn 1 --zipf 1.2 --cache 0.07",
 		"live --seed 3 --cache 0.01", "shift --seed 4 --cache 0.12",
 	} {
-		name, args := "`"+args+"`", fmt.Sprint(args, " --visits ", b.visits)
+		name, args := "`"+args+"`", b.shorter(args)
 		t := b.trace(ctx, args)
+		_, best := t.bestGeneral()
 		rows = append(rows, []string{
 			name, figure(t.Pooled.OriginByteRatio),
-			b.within(ctx, args, setup{}, 0, 1.02), figure(t.Belady.OriginByteRatio / t.Pooled.OriginByteRatio),
+			b.within(ctx, args, setup{}, 0, 1.02),
+			figure(best / t.Pooled.OriginByteRatio), figure(t.Belady.OriginByteRatio / t.Pooled.OriginByteRatio),
 		})
 	}
 	return rows
