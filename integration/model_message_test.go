@@ -85,7 +85,7 @@ func (e *viewerExchange) acceptsGzip() bool {
 
 // publicURL is the node's address as this viewer knows it.
 func (e *viewerExchange) publicURL() string {
-	if e.endToEndFields().Get("X-Forwarded-Proto") == "https" {
+	if e.header.Get("X-Forwarded-Proto") == "https" { // also if Connection names it, which makes it the node's alone
 		return strings.Replace(e.entrance.url, "http://", "https://", 1)
 	}
 	return e.entrance.url
