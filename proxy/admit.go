@@ -26,18 +26,24 @@ const (
 
 // ServeHTTP answers one client request.
 func (p *Proxy) ServeHTTP(w http.ResponseWriter, in *http.Request) {
-	r := p.admitter.admit(p.settings.Load(), arrivalByHTTP(in))
+	r := new(request)
+	p.admitter.admit(r, p.settings.Load(), arrivalByHTTP(in))
 	p.serve(w, in, r, p.cache.lookup(r, r.began))
 }
 
 // ServeHit answers a GET for a fresh object straight onto the socket. For anything
 // else it writes nothing and returns false, and net/http goes on from the lookup.
 func (p *Proxy) ServeHit(c *front.Conn, in *front.Request) bool {
-	r := p.admitter.admit(p.settings.Load(), arrivalBySocket(p.node.tasks.Context(), c, in))
+	memory := p.hits.get()
+	r := &memory.request
+	p.admitter.admit(r, p.settings.Load(), arrivalBySocket(p.node.tasks.Context(), c, in))
 	stored := p.cache.lookup(r, r.began)
-	if hit := p.openHit(r, stored); hit != nil {
-		p.responder.respond(socketTransport{c}, r, hit, nil)
+	if p.isHit(r, stored) && memory.response.open(p.cache.store, stored) == nil {
+		p.cache.observe(r, stored)
+		p.ahead.prepareAfter(r, stored.Head)
+		p.responder.respond(socketTransport{c}, r, &memory.response.response, nil)
 		p.cache.release(stored)
+		p.hits.put(memory)
 		return true
 	}
 	r.fields.Header = r.fields.Header.Clone() // the connection uses its own again
@@ -45,18 +51,9 @@ func (p *Proxy) ServeHit(c *front.Conn, in *front.Request) bool {
 	return false
 }
 
-// openHit returns nil unless the stored copy answers r with no further step.
-func (p *Proxy) openHit(r *request, stored found) *response {
-	if !stored.fresh || bypasses(r, stored) || r.mustGunzip(stored.Head) || !p.blocks.suffices(r, stored.Head) {
-		return nil
-	}
-	hit, err := p.cache.open(stored)
-	if err != nil {
-		return nil
-	}
-	p.cache.observe(r, stored)
-	p.ahead.prepareAfter(r, hit.Head)
-	return hit
+// isHit reports that the stored copy answers r with no further step.
+func (p *Proxy) isHit(r *request, stored found) bool {
+	return stored.fresh && !bypasses(r, stored) && !r.mustGunzip(stored.Head) && p.blocks.suffices(r, stored.Head)
 }
 
 func (p *Proxy) serve(w http.ResponseWriter, in *http.Request, r *request, stored found) {
@@ -120,13 +117,11 @@ type admitter struct {
 	files  *largeFiles
 }
 
-// admit keys and identifies a client's request, or says in it why it is refused.
-func (a *admitter) admit(s *Settings, in arrival) *request {
-	r := &request{
-		Settings: s, titles: a.titles, ctx: in.ctx, began: time.Now(), method: in.method, uri: in.target,
-		fields: forward.Fields{Header: forward.EndToEnd(in.header), Client: in.client},
-		scheme: "http", host: in.host,
-	}
+// admit makes an empty request the client's, keyed and identified, or says in it why it is refused.
+func (a *admitter) admit(r *request, s *Settings, in arrival) {
+	r.Settings, r.titles, r.ctx, r.began = s, a.titles, in.ctx, time.Now()
+	r.method, r.uri, r.scheme, r.host = in.method, in.target, "http", in.host
+	r.fields.Header, r.fields.Client = forward.EndToEnd(in.header), in.client
 	if in.secure || forward.SchemeIn(in.header) == "https" {
 		r.scheme = "https"
 	}
@@ -134,7 +129,7 @@ func (a *admitter) admit(s *Settings, in arrival) *request {
 		r.host = in.local.String()
 	}
 	if r.refused = a.check(r, in.header); r.refused != nil {
-		return r
+		return
 	}
 	_, query, _ := strings.Cut(r.uri, "?")
 	r.hints = cmcd.FromRequest(r.fields.Header, query)
@@ -143,7 +138,6 @@ func (a *admitter) admit(s *Settings, in arrival) *request {
 	}
 	r.identify(site.WithoutCMCD(r.uri))
 	r.block = a.files.firstBlock(r)
-	return r
 }
 
 // check finds the site and reads the range. It comes before any lookup, on every transport.
@@ -207,6 +201,7 @@ func (a *admitter) hasPassedBefore(h http.Header) bool {
 func isPlainHost(host string) bool {
 	return host != "" && !strings.ContainsFunc(host, func(c rune) bool {
 		letter := c >= 'a' && c <= 'z' || c >= 'A' && c <= 'Z'
-		return !letter && (c < '0' || c > '9') && !strings.ContainsRune(".-_:[]", c)
+		mark := c == '.' || c == '-' || c == '_' || c == ':' || c == '[' || c == ']'
+		return !letter && !mark && (c < '0' || c > '9')
 	})
 }

@@ -117,14 +117,20 @@ func incoming(method, target string, fields ...string) *http.Request {
 
 // admitted is a viewer's GET after the first stage.
 func (g *rig) admitted(target string, fields ...string) *request {
-	return g.admitter.admit(g.settings.Load(), arrivalByHTTP(incoming(http.MethodGet, target, fields...)))
+	return g.admit(incoming(http.MethodGet, target, fields...))
+}
+
+func (g *rig) admit(in *http.Request) *request {
+	r := new(request)
+	g.admitter.admit(r, g.settings.Load(), arrivalByHTTP(in))
+	return r
 }
 
 // send returns once the response is whole and its fill has been offered to the store.
 func (g *rig) send(in *http.Request) *httptest.ResponseRecorder {
 	w := httptest.NewRecorder()
 	g.ServeHTTP(w, in)
-	if r := g.admitter.admit(g.settings.Load(), arrivalByHTTP(in)); r.refused == nil {
+	if r := g.admit(in); r.refused == nil {
 		if f, _ := g.filler.fills.enter(r, fillKey(r, fill.Origin), nil); f != nil {
 			f.AwaitEnd(g.t.Context())
 			f.Leave()

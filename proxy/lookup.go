@@ -138,24 +138,33 @@ func variesOn(head *segcache.Head, name string) bool {
 
 // open makes a response of a stored object. It fails if the file is damaged or gone.
 func (c *cache) open(stored found) (*response, error) {
-	res := &response{Head: stored.Head, object: stored.Object, trail: trail{route: stats.Memory}}
-	if stored.fromDisk {
-		res.trail.route = stats.Disk
-	}
-	var err error
-	res.body, err = c.openBody(stored.Object)
-	return res, err
+	opened := new(storedResponse)
+	return &opened.response, opened.open(c.store, stored)
 }
 
 func (c *cache) openBody(o *segcache.Object) (body.Body, error) {
-	if o.Body != nil {
-		return body.Bytes(o.Body), nil
+	opened, err := c.open(found{Object: o})
+	return opened.body, err
+}
+
+// storedResponse has room for its body in either form, so that a hit need allocate nothing.
+type storedResponse struct {
+	response
+	inRAM  body.Bytes
+	onDisk body.File
+}
+
+func (s *storedResponse) open(store *segcache.Store, stored found) (err error) {
+	s.Head, s.object, s.trail.route = stored.Head, stored.Object, stats.Memory
+	if stored.fromDisk {
+		s.trail.route = stats.Disk
 	}
-	file, err := c.store.Open(o)
-	if err != nil {
-		return nil, err
+	if stored.Body != nil {
+		s.inRAM, s.body = stored.Body, &s.inRAM
+	} else if s.onDisk.Stored, err = store.Open(stored.Object); err == nil {
+		s.body = &s.onDisk
 	}
-	return &body.File{Stored: file}, nil
+	return err
 }
 
 // release lets the store reuse the buffer of a hit that was shared with nobody. A

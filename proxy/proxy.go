@@ -63,6 +63,7 @@ type Proxy struct {
 	settings atomic.Pointer[Settings]
 	node     *node
 	spools   *spool.Pool
+	hits     hitMemories
 
 	admitter  *admitter
 	cache     *cache

@@ -60,14 +60,14 @@ func (s *responder) respond(out transport, r *request, res *response, failure er
 		res = s.refusalFor(r, failure).response()
 		p = wholeOf(res)
 	}
-	now := time.Now()
-	h := s.headOf(r, res, p, now)
+	e.FirstByte = time.Since(r.began)
+	h := s.headOf(r, res, p, r.began.Add(e.FirstByte))
 	if r.method == http.MethodHead {
 		p.length = 0
 	}
 	sent, err := out.send(r.ctx, h, res.body, p.offset-res.Offset, p.length)
 	e.Status, e.Route, e.Saved = p.status, res.trail.route, failure == nil && !res.trail.fetched
-	e.FirstByte, e.Bytes, e.Aborted = now.Sub(r.began), sent, err != nil
+	e.Bytes, e.Aborted = sent, err != nil
 	return s.record(r, &e)
 }
 

@@ -4,6 +4,7 @@ import (
 	"context"
 	"errors"
 	"net/http"
+	"sync"
 
 	"ravencache/internal/front"
 	"ravencache/proxy/internal/body"
@@ -23,12 +24,33 @@ func (t socketTransport) send(_ context.Context, h head, b body.Body, offset, le
 	if length == 0 {
 		return t.conn.Send(text, nil)
 	}
-	switch stored := b.(type) {
-	case body.Bytes:
-		return t.conn.Send(text, stored[offset:][:length])
-	case *body.File:
-		return t.conn.SendFile(text, stored.Stored.File, stored.Stored.Warm, offset, length)
+	if inRAM, ok := b.(body.InRAM); ok {
+		return t.conn.Send(text, inRAM.All()[offset:][:length])
+	}
+	if file, ok := b.(*body.File); ok {
+		return t.conn.SendFile(text, file.Stored.File, file.Stored.Warm, offset, length)
 	}
 	t.conn.Close()
 	return 0, errNotStored
+}
+
+// hitMemory is what a hit on a socket would otherwise allocate, for a twentieth of its CPU.
+type hitMemory struct {
+	request  request
+	response storedResponse
+}
+
+type hitMemories struct{ spare sync.Pool }
+
+func (h *hitMemories) get() *hitMemory {
+	if memory, ok := h.spare.Get().(*hitMemory); ok {
+		return memory
+	}
+	return new(hitMemory)
+}
+
+// put takes memory back once nothing refers to it.
+func (h *hitMemories) put(memory *hitMemory) {
+	*memory = hitMemory{}
+	h.spare.Put(memory)
 }

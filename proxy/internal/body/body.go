@@ -43,8 +43,17 @@ type Unbuffered struct{ io.Writer }
 // Flush does nothing.
 func (Unbuffered) Flush() {}
 
+// InRAM is a body that is at hand as a whole.
+type InRAM interface {
+	// All returns bytes that the caller must not change.
+	All() []byte
+}
+
 // Bytes is a body in RAM.
 type Bytes []byte
+
+// All implements InRAM.
+func (b Bytes) All() []byte { return b }
 
 // Send implements Body.
 func (b Bytes) Send(_ context.Context, w Sink, offset, length int64) error {
@@ -71,8 +80,8 @@ var ErrTooLarge = errors.New("the body is too large to be read into RAM")
 // must not change the result.
 func ReadAll(ctx context.Context, b Body, size, limit int64) ([]byte, error) {
 	defer b.Close()
-	if held, ok := b.(Bytes); ok {
-		return held, nil
+	if held, ok := b.(InRAM); ok {
+		return held.All(), nil
 	}
 	if size > limit {
 		return nil, ErrTooLarge
