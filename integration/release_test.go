@@ -161,6 +161,17 @@ func TestAReleasedTitleStaysKnownAndItsSegmentsStayHits(t *testing.T) {
 	equal(t, "origin requests, with those before the upgrade", len(origin.Targets()), 1+len(media))
 }
 
+func TestOneViewersManifestThatTheReleaseStoredIsNotServedStale(t *testing.T) {
+	origin := bb.NewOrigin(t, library(9, "Cache-Control: max-age=0"))
+	node := bb.StartNodeOf(t, bb.Released(t).Binary, origin.URL)
+	node.Get("/m.mpd", "Cookie: id=alice")
+	bb.Eventually(t, "the manifest's file", func() bool { return len(objectFiles(node)) == 1 })
+	origin.Kill()
+	equal(t, "with the released binary", node.Get("/m.mpd").Status, http.StatusOK)
+	upgrade(node)
+	equal(t, "after the upgrade", node.Get("/m.mpd").Status, http.StatusBadGateway)
+}
+
 func TestAReleasedPurgeStillHolds(t *testing.T) {
 	var version atomic.Int64
 	node := bb.StartNodeOf(t, bb.Released(t).Binary, bb.NewOrigin(t, versioned(&version)).URL)

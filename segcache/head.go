@@ -72,7 +72,8 @@ func (h *Head) Encode(w *wire.Writer, epoch time.Time) {
 	} {
 		w.Int(n)
 	}
-	w.Flags(h.NeverStale, h.Manifest, h.Live, h.Splice, h.SawOrigin, h.Incomplete, h.Decoded, h.Credentialed, h.BadManifest)
+	const marksCredentials = true
+	w.Flags(h.NeverStale, h.Manifest, h.Live, h.Splice, h.SawOrigin, h.Incomplete, h.Decoded, h.Credentialed, h.BadManifest, marksCredentials)
 }
 
 // DecodeHead reads what Encode wrote.
@@ -81,7 +82,11 @@ func DecodeHead(r *wire.Reader, epoch time.Time) (*Head, error) {
 	h.Status, h.Size, h.Offset, h.Total = int(r.Int()), r.Int(), r.Int(), r.Int()
 	h.Fetched, h.Born = epoch.Add(time.Duration(r.Int())), epoch.Add(time.Duration(r.Int()))
 	h.Lifetime, h.WhileRevalidate, h.IfError = time.Duration(r.Int()), time.Duration(r.Int()), time.Duration(r.Int())
-	r.Flags(&h.NeverStale, &h.Manifest, &h.Live, &h.Splice, &h.SawOrigin, &h.Incomplete, &h.Decoded, &h.Credentialed, &h.BadManifest)
+	var marksCredentials bool
+	r.Flags(&h.NeverStale, &h.Manifest, &h.Live, &h.Splice, &h.SawOrigin, &h.Incomplete, &h.Decoded, &h.Credentialed, &h.BadManifest, &marksCredentials)
+	if !marksCredentials && h.Lifetime == 0 { // of the first release, and never fresh: it may be one viewer's
+		h.NeverStale, h.Credentialed = true, true
+	}
 	if err := r.Err(); err != nil {
 		return nil, err
 	}
