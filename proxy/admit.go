@@ -75,7 +75,11 @@ func (p *Proxy) answer(r *request, stored found) (*response, error) {
 	case !r.isRead():
 		return p.relay.pass(r, "method")
 	case bypasses(r, stored):
-		return p.relay.pass(r, "bypass")
+		res, err := p.relay.pass(r, "bypass")
+		if r.isClock || stored.Object == nil || !originFailed(res, err) {
+			return res, err
+		}
+		res.discard() // the whole copy is better than no ranges
 	}
 	p.cache.observe(r, stored)
 	got, err := p.filler.obtain(r, stored)

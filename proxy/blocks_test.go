@@ -96,6 +96,14 @@ func TestAWholeFileWithAContentRangeIsCached(t *testing.T) {
 	equal(t, "a hit", isHit(hit), true)
 }
 
+func TestAShort200IsBelievedOnlyOfAnOriginWithoutRanges(t *testing.T) {
+	for field, want := range map[string]string{"Accept-Ranges: bytes": "0123456789", "": "0123"} {
+		g := newRig(t, byField("Range", always(http.StatusOK, "0123", cacheable, field), file("0123456789", cacheable)))
+		g.get("/", "Range: bytes=0-1")
+		expect(t, g.get("/"), http.StatusOK, want)
+	}
+}
+
 func TestAChunkedPartWithNothingToShowItIsNotStored(t *testing.T) {
 	content := numbered("a", 3)
 	g := newRig(t, func(w http.ResponseWriter, r *http.Request) {

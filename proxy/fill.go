@@ -67,8 +67,7 @@ func (f *filler) carryOut(r *request, stored found, p plan) (outcome, error) {
 		waiting = r.withContext(ctx)
 	}
 	got, err := f.takeSteps(waiting, stored, p.steps)
-	failed := err != nil || got.kind == gotResponse && httpcache.IsServerError(got.response.Status)
-	if failed && p.stale != noStale && r.ctx.Err() == nil {
+	if originFailed(got.response, err) && p.stale != noStale && r.ctx.Err() == nil {
 		return f.serveStale(r, stored, got.response)
 	}
 	if got.kind == mustRelay && p.steps[0].action != relayRequest {
@@ -78,6 +77,10 @@ func (f *filler) carryOut(r *request, stored found, p plan) (outcome, error) {
 		got.response.trail.forwarded = reasonToForward(stored)
 	}
 	return got, err
+}
+
+func originFailed(res *response, err error) bool {
+	return err != nil || res != nil && httpcache.IsServerError(res.Status)
 }
 
 // takeSteps stops at the first step that comes to something. A peer or an encoder
@@ -154,9 +157,7 @@ func reasonToForward(stored found) string {
 
 // serveStale stands in for the origin's error response, or with nil for its silence.
 func (f *filler) serveStale(r *request, stored found, failure *response) (outcome, error) {
-	if failure != nil {
-		failure.body.Close()
-	}
+	failure.discard()
 	if !f.cache.store.Banned(stored.Head) { // a purge may have come during the wait
 		if stale, err := f.cache.open(stored); err == nil {
 			f.markStale(stale)
@@ -182,8 +183,7 @@ func (f *filler) revalidate(r *request, stored found) {
 		return
 	}
 	f.inBackground(func() {
-		if got, _ := f.takeSteps(later, stored, makePlan(f.survey(later, stored)).steps); got.kind == gotResponse {
-			got.response.body.Close()
-		}
+		got, _ := f.takeSteps(later, stored, makePlan(f.survey(later, stored)).steps)
+		got.response.discard()
 	})
 }

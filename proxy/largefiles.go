@@ -123,7 +123,7 @@ type placement uint8
 const (
 	placed       placement = iota // it is the whole file, the block that was asked for, or no part of the file at all
 	unusablePart                  // it is some other part
-	perhapsPart                   // it says that it is the whole file, and has just the size that the block would have
+	perhapsPart                   // it says that it is the whole file, but could be the block
 )
 
 // unlessPart stores a 200 of unknown size, that was sent for a block, unless it turns out to
@@ -139,6 +139,14 @@ func (got *reply) unlessPart(block int64, r *request, keep fill.Keep) fill.Keep 
 	}
 }
 
+// couldBePart believes a short 200 for the first block only of an origin that offers no ranges.
+func (got *reply) couldBePart(block, blockSize int64) bool {
+	if block > 0 {
+		return got.Size <= blockSize
+	}
+	return got.Size == blockSize || got.Size > 0 && got.Size < blockSize && httpcache.HasToken(got.Header["Accept-Ranges"], "bytes")
+}
+
 // placeInFile gives a block the status 200, and makes one that is the whole file a
 // whole object. Some origins send a part with the status 200, so Content-Range decides.
 func (got *reply) placeInFile(block, blockSize int64) placement {
@@ -147,7 +155,7 @@ func (got *reply) placeInFile(block, blockSize int64) placement {
 	case got.Status == http.StatusRequestedRangeNotSatisfiable && block == 0: // an empty file
 		return unusablePart
 	case got.Status == http.StatusOK && field == "":
-		if block == 0 && got.Size == blockSize || block > 0 && got.Size <= blockSize {
+		if block != wholeObject && got.couldBePart(block, blockSize) {
 			return perhapsPart
 		}
 		return placed

@@ -77,9 +77,7 @@ func (s *peerServer) serveObject(ctx context.Context, call *cluster.Call) error 
 		stored.Object = nil // only a home validates
 	}
 	got, err := s.filler.obtain(r, stored)
-	if got.kind == gotResponse {
-		defer got.response.body.Close()
-	}
+	defer got.response.discard()
 	answer := s.answerFor(r, got, err)
 	if err := call.Message(answer.Encode()); err != nil || answer.Kind != peerproto.Object {
 		return err

@@ -20,7 +20,16 @@ func TestARelayedResponseIsOpenedToPagesOnlyIfItIsPublic(t *testing.T) {
 }
 
 func TestARelayedBodyIsInACodingThatTheClientAccepts(t *testing.T) {
-	g := newRig(t, always(http.StatusOK, zip("text"), "Content-Encoding: gzip"))
+	g := newRig(t, always(http.StatusOK, zip("text"), "Content-Encoding: gzip", `Etag: "1"`))
 	expect(t, g.get("/", severalRanges, "Accept-Encoding: identity"), http.StatusOK, "text")
+	equal(t, "a condition on the coded bytes", g.get("/", severalRanges, `If-Match: "1"`).Code, http.StatusPreconditionFailed)
 	expect(t, g.get("/", severalRanges, "Accept-Encoding: gzip"), http.StatusOK, zip("text"))
+}
+
+func TestSeveralRangesGetTheWholeCopyWhenTheOriginIsLost(t *testing.T) {
+	g := newRig(t, file("0123456789", cacheable))
+	g.get("/")
+	equal(t, "with the origin", g.get("/", severalRanges).Code, http.StatusPartialContent)
+	g.become(lost)
+	expect(t, g.get("/", severalRanges), http.StatusOK, "0123456789")
 }

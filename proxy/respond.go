@@ -81,7 +81,7 @@ func (s *responder) prepare(r *request, res *response) (part, error) {
 	if r.mustGunzip(res.Head) {
 		gunzip(res)
 	}
-	if res.final {
+	if res.final && !res.gunzipped { // else the origin judged the conditions by other bytes
 		return wholeOf(res), nil
 	}
 	if growing, ok := res.body.(body.Growing); ok && res.Size == httpcache.Open {

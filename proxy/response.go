@@ -28,6 +28,13 @@ type response struct {
 	gunzipped bool
 }
 
+// discard closes a response that will not be sent. res may be nil.
+func (res *response) discard() {
+	if res != nil {
+		res.body.Close()
+	}
+}
+
 // trail is how a response was got, for Cache-Status and the counters.
 type trail struct {
 	route        stats.Route

@@ -35,9 +35,7 @@ func (p *Proxy) FetchTitle(ctx context.Context, reference string, header http.He
 		if res != nil && res.Manifest {
 			return p.manifests.titleOf(r, res)
 		}
-		if res != nil {
-			res.body.Close()
-		}
+		res.discard()
 		if res == nil || res.Status == http.StatusOK {
 			return nil, errors.New("not a DASH manifest that this node understands")
 		}
