@@ -31,7 +31,7 @@ func TestACutBodyResetsTheConnectionOfAnHTTP10Client(t *testing.T) {
 	}
 	defer secure.Close()
 	_ = secure.SetDeadline(time.Now().Add(30 * time.Second))
-	var responses []*http.Response
+	var bodies []io.Reader
 	for _, conn := range []net.Conn{dial(t, node), secure} {
 		if _, err := io.WriteString(conn, "GET /400/1.m4s HTTP/1.0\r\nHost: edge.example\r\n\r\n"); err != nil {
 			t.Fatal(err)
@@ -43,13 +43,13 @@ func TestACutBodyResetsTheConnectionOfAnHTTP10Client(t *testing.T) {
 		defer resp.Body.Close()
 		equal(t, "status", resp.StatusCode, http.StatusOK)
 		equal(t, "Content-Length", resp.Header.Get("Content-Length"), "")
-		responses = append(responses, resp)
+		bodies = append(bodies, resp.Body)
 	}
 
 	// With neither a length nor chunks, an orderly close says that the body is whole.
 	close(cut)
-	for _, resp := range responses {
-		if body, err := io.ReadAll(resp.Body); !errors.Is(err, syscall.ECONNRESET) {
+	for _, rest := range bodies {
+		if body, err := io.ReadAll(rest); !errors.Is(err, syscall.ECONNRESET) {
 			t.Errorf("the body ended after %d bytes with error %v, want a reset", len(body), err)
 		}
 	}

@@ -174,7 +174,7 @@ func TestReport29AResumeNeverSplicesVersions(t *testing.T) {
 	expect(t, node.Get(segment(180, 1), "Range: bytes=100-", "If-Range: "+theirs.Header.Get("Etag")), http.StatusOK, made.Body)
 	expect(t, node.Get(segment(180, 1), "Range: bytes=100-", "If-Range: "+made.Header.Get("Etag")), http.StatusPartialContent, made.Body[100:])
 	expect(t, node.Get(segment(180, 1), "Range: bytes=100-199,300-"), http.StatusOK, made.Body) // not the origin's ranges
-	bb.Run(t, "purge", "--exact", segment(360, 1), "--admin", node.Admin.Address) // and so what was made from it
+	bb.Run(t, "purge", "--exact", segment(360, 1), "--admin", node.Admin.Address)               // and so what was made from it
 	expect(t, node.Get(segment(180, 1), "Range: bytes=100-", "If-Range: "+made.Header.Get("Etag")), http.StatusOK, theirs.Body)
 }
 

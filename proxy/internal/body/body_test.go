@@ -27,7 +27,7 @@ func zipped(text string) Bytes {
 func TestEveryFormSendsTheSameParts(t *testing.T) {
 	for name, open := range map[string]func() Body{
 		"bytes":     func() Body { return Bytes(alphabet) },
-		"stream":    func() Body { return streamedAlphabet() },
+		"stream":    streamedAlphabet,
 		"gunzipped": func() Body { return Gunzip(zipped(alphabet), httpcache.Open) },
 	} {
 		for want, part := range map[string][2]int64{alphabet: {0, httpcache.Open}, "cde": {2, 3}, "yz": {24, httpcache.Open}} {
