@@ -13,7 +13,7 @@ run:
 
 test:
 	@.ci/need test
-	go test -race -p 2 -timeout 14m ./...
+	go test -race -p 2 -timeout 22m ./...
 
 # The unit tests, less those that run other programs or take long.
 quick:

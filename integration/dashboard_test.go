@@ -143,7 +143,8 @@ func TestDemo(t *testing.T) {
 	temporary := t.TempDir()
 	demo := blackbox.Spawn(t, "env", "TMPDIR="+temporary, blackbox.Binary(), "demo", "--port=0", "--viewers=1", "--dir="+t.TempDir())
 	browser := playtest.Browser(t)
-	blackbox.Eventually(t, "the demo to print its addresses", func() bool { return demo.Exited() || strings.Contains(demo.Log(), "edge-3  players") })
+	// The demo first encodes its videos, on cores that the other tests use too.
+	blackbox.Within(t, 3*time.Minute, "the demo to print its addresses", func() bool { return demo.Exited() || strings.Contains(demo.Log(), "edge-3  players") })
 	dashboard := uiPrinted(t, demo, "Dashboard")
 
 	t.Run("curl lines", func(t *testing.T) {

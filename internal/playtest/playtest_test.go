@@ -59,13 +59,17 @@ func TestPlayersTellGoodFromBad(t *testing.T) {
 
 			recorder := &failureRecorder{TB: t}
 			done := make(chan struct{})
+			// Sped up on a busy machine, the sound can end before the decoder reaches the bad picture.
+			realTime := options
+			realTime.Rate = 1
+			var played Result
 			go func() {
 				defer close(done)
-				play(recorder, server.URL+"/bad/manifest.mpd", options)
+				played = play(recorder, server.URL+"/bad/manifest.mpd", realTime)
 			}()
 			<-done
 			if recorder.failure == "" {
-				t.Error("a segment encoded for another init played without an error")
+				t.Errorf("a segment encoded for another init played without an error: %+v", played)
 			}
 			t.Logf("good: %+v; bad: %.200s", got, recorder.failure)
 		})
