@@ -57,10 +57,8 @@ func (e *encoder) join(r *request, stored found) outcome {
 	if got := e.await(r, nil); got.kind == gotResponse {
 		return got
 	}
-	if latest := e.fills.recheck(r, stored); latest.fresh {
-		if hit, err := e.cache.open(latest); err == nil {
-			return responded(hit)
-		}
+	if hit := e.cache.openFresh(e.fills.recheck(r, stored)); hit != nil {
+		return responded(hit)
 	}
 	return outcome{}
 }

@@ -80,10 +80,8 @@ func (e *encoder) readSource(r *request, holder string) (*segcache.Head, []byte,
 }
 
 func (e *encoder) openSource(r *request, holder string) *response {
-	if stored := e.cache.lookup(r, time.Now()); stored.fresh {
-		if hit, err := e.cache.open(stored); err == nil {
-			return hit
-		}
+	if hit := e.cache.openFresh(e.cache.lookup(r, time.Now())); hit != nil {
+		return hit
 	}
 	got, _ := e.peers.ask(r, holder, peerproto.Request{Mode: peerproto.CopyOnly})
 	return got.response

@@ -142,6 +142,18 @@ func (c *cache) open(stored found) (*response, error) {
 	return &opened.response, opened.open(c.store, stored)
 }
 
+// openFresh is nil unless there is a fresh copy that can be opened.
+func (c *cache) openFresh(stored found) *response {
+	if !stored.fresh {
+		return nil
+	}
+	hit, err := c.open(stored)
+	if err != nil {
+		return nil
+	}
+	return hit
+}
+
 func (c *cache) openBody(o *segcache.Object) (body.Body, error) {
 	opened, err := c.open(found{Object: o})
 	return opened.body, err

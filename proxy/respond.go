@@ -104,8 +104,8 @@ func gunzip(res *response) {
 	plain.Size, plain.Total, plain.Header = httpcache.Open, 0, res.Header.Clone()
 	delete(plain.Header, "Content-Encoding")
 	httpcache.DropDigests(plain.Header)
-	if tag := plain.Header.Get("Etag"); tag != "" { // the same content in other bytes
-		plain.Header.Set("Etag", "W/"+strings.TrimPrefix(tag, "W/"))
+	if tag := plain.Header.Get("Etag"); tag != "" {
+		plain.Header.Set("Etag", httpcache.Weakened(tag))
 	}
 	res.Head, res.body, res.gunzipped = &plain, body.Gunzip(res.body, sizeOfFile(res.Head)), true
 }

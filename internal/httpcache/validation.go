@@ -46,6 +46,9 @@ func HasStrongTag(h http.Header) bool {
 
 func isWeak(tag string) bool { return strings.HasPrefix(tag, "W/") }
 
+// Weakened is the tag for the same content in other bytes.
+func Weakened(tag string) string { return "W/" + strings.TrimPrefix(tag, "W/") }
+
 func matchWeakly(a, b string) bool {
 	return strings.TrimPrefix(a, "W/") == strings.TrimPrefix(b, "W/")
 }
