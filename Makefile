@@ -11,9 +11,10 @@ run:
 	@$(MAKE) --no-print-directory build
 	./ravencache demo
 
+# Go's test cache cannot see the sources of the binary that the integration tests build.
 test:
 	@.ci/need test
-	go test -race -p 2 -timeout 22m ./...
+	go test -race -count 1 -p 2 -timeout 22m ./...
 
 # The unit tests, less those that run other programs or take long.
 quick:
