@@ -9,6 +9,7 @@ import (
 	lru "github.com/hashicorp/golang-lru/v2"
 
 	"ravencache/internal/wire"
+	"ravencache/segcache"
 )
 
 const (
@@ -19,6 +20,30 @@ const (
 	hintLife     = 15 * time.Second
 	maxHints     = 4096
 )
+
+// catalog is what a node knows of the objects that lie away from their homes.
+type catalog struct {
+	ledger ledger
+	hints  *hints
+}
+
+func (c *Cluster) initCatalog() {
+	c.hints = newHints()
+	c.ledger.init()
+	c.Handle(methodCatalog, c.ledger.serve)
+}
+
+func (c *Cluster) startCatalog() {
+	c.o.Inventory.Watch(func(o segcache.Placed, present bool) { c.ledger.note(o, present, c.view.Load()) })
+	c.workers.Go(c.keepLedger)
+}
+
+func (c *Cluster) catalogEntries() (entries int) {
+	for _, p := range c.Peers() {
+		entries += len(p.holdings.Load().prints)
+	}
+	return entries
+}
 
 // holdings is an immutable copy of a peer's ledger.
 type holdings struct {

@@ -11,8 +11,6 @@ import (
 	"fmt"
 	"math/rand/v2"
 	"net"
-	"slices"
-	"strings"
 	"sync"
 	"sync/atomic"
 	"time"
@@ -22,7 +20,6 @@ import (
 
 	"ravencache/internal/config"
 	"ravencache/internal/logging"
-	"ravencache/raven"
 	"ravencache/segcache"
 )
 
@@ -63,8 +60,7 @@ type Cluster struct {
 	listener net.Listener
 	list     atomic.Pointer[memberlist.Memberlist]
 	sites    atomic.Uint64
-	ledger   ledger
-	hints    *hints
+	catalog
 
 	mu    sync.Mutex
 	peers map[string]*Peer
@@ -80,21 +76,11 @@ type Cluster struct {
 	gossipBytes, failures atomic.Uint64
 }
 
-// view is an immutable picture of the members. Index 0 is this node, whose
-// Peer is nil.
-type view struct {
-	peers   []*Peer
-	members []raven.Member
-	// reachable and reachableMembers leave out the peers that are avoided.
-	reachable        []*Peer
-	reachableMembers []raven.Member
-}
-
 // New binds the peer port. Register handlers, then call Start.
 func New(o Options) (*Cluster, error) {
 	c := &Cluster{
 		o: o, log: o.Log, quiet: logging.NewLimiter(time.Minute), instance: rand.Uint64(),
-		handlers: map[string]Handler{}, peers: map[string]*Peer{}, lost: map[string]time.Time{}, hints: newHints(),
+		handlers: map[string]Handler{}, peers: map[string]*Peer{}, lost: map[string]time.Time{},
 	}
 	var err error
 	if c.gossip, c.secure, err = deriveKeys(string(o.Config.Secret)); err != nil {
@@ -105,10 +91,9 @@ func New(o Options) (*Cluster, error) {
 	}
 	c.ctx, c.stop = context.WithCancel(context.Background())
 	c.sites.Store(o.Sites)
-	c.ledger.init()
+	c.initCatalog()
 	c.rebuildView(true)
 	c.Handle(methodPing, func(context.Context, *Call) error { return nil })
-	c.Handle(methodCatalog, c.ledger.serve)
 	return c, nil
 }
 
@@ -118,9 +103,8 @@ func (c *Cluster) Start() error {
 	if err := c.startGossip(); err != nil {
 		return err
 	}
-	c.o.Inventory.Watch(func(o segcache.Placed, present bool) { c.ledger.note(o, present, c.view.Load()) })
+	c.startCatalog()
 	c.workers.Go(c.accept)
-	c.workers.Go(c.keepLedger)
 	c.workers.Go(c.pulseForever)
 	tried := make(chan struct{})
 	c.workers.Go(func() { c.joinForever(tried) })
@@ -164,15 +148,6 @@ func (c *Cluster) Close() {
 	c.workers.Wait()
 }
 
-// Home is the reachable peer that a place belongs to, or nil for this node.
-func (c *Cluster) Home(place uint64) *Peer {
-	if c == nil {
-		return nil
-	}
-	v := c.view.Load()
-	return v.reachable[raven.Home(place, v.reachableMembers)]
-}
-
 // Peers lists the other live members, the avoided ones too.
 func (c *Cluster) Peers() []*Peer {
 	if c == nil {
@@ -196,31 +171,6 @@ func (c *Cluster) SetSites(digest uint64) {
 	if c != nil && c.sites.Swap(digest) != digest {
 		_ = c.list.Load().UpdateNode(time.Second)
 	}
-}
-
-// rebuildView needs c.mu, except before Start.
-func (c *Cluster) rebuildView(membersChanged bool) {
-	self := memberOf(c.o.Name, c.o.Capacity)
-	v := &view{peers: []*Peer{nil}, members: []raven.Member{self}, reachable: []*Peer{nil}, reachableMembers: []raven.Member{self}}
-	for _, p := range c.peers {
-		v.peers = append(v.peers, p)
-	}
-	slices.SortFunc(v.peers[1:], func(a, b *Peer) int { return strings.Compare(a.Name, b.Name) })
-	for _, p := range v.peers[1:] {
-		member := memberOf(p.Name, p.Capacity)
-		v.members = append(v.members, member)
-		if !p.Avoided() {
-			v.reachable, v.reachableMembers = append(v.reachable, p), append(v.reachableMembers, member)
-		}
-	}
-	c.view.Store(v)
-	if membersChanged {
-		signal(c.ledger.stale)
-	}
-}
-
-func memberOf(name string, capacity int64) raven.Member {
-	return raven.Member{ID: segcache.ID(name, ""), Weight: float64(capacity)}
 }
 
 func signal(wake chan struct{}) {
@@ -254,9 +204,7 @@ func (c *Cluster) Stats() (s Stats) {
 	if c == nil {
 		return s
 	}
-	for _, p := range c.Peers() {
-		s.CatalogEntries += len(p.holdings.Load().prints)
-	}
+	s.CatalogEntries = c.catalogEntries()
 	s.GossipBytes, s.PeerFailures = c.gossipBytes.Load(), c.failures.Load()
 	return s
 }

@@ -30,9 +30,9 @@ type Peer struct {
 	stop     context.CancelFunc
 	wake     chan struct{}
 
-	avoided, behind, met atomic.Bool
-	rtt, freeMillicores  atomic.Int64
-	holdings             atomic.Pointer[holdings]
+	avoided, met atomic.Bool
+	rtt          atomic.Int64
+	reported
 
 	mu   sync.Mutex
 	idle []*link

@@ -2,6 +2,7 @@ package cluster
 
 import (
 	"fmt"
+	"sync/atomic"
 	"time"
 
 	"ravencache/internal/wire"
@@ -26,6 +27,13 @@ type pulse struct {
 	freeCPU float64
 	ledger  version
 	news    string
+}
+
+// reported is what a peer's pulses and its ledger have said.
+type reported struct {
+	freeMillicores atomic.Int64
+	behind         atomic.Bool // its ledger has changed since it was pulled
+	holdings       atomic.Pointer[holdings]
 }
 
 func (p pulse) encode() []byte {

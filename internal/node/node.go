@@ -4,9 +4,7 @@ package node
 
 import (
 	"context"
-	"crypto/tls"
 	"errors"
-	"fmt"
 	"net"
 	"net/http"
 	"sync"
@@ -16,7 +14,6 @@ import (
 	"go.uber.org/zap"
 
 	"ravencache/cluster"
-	"ravencache/internal/admin"
 	"ravencache/internal/config"
 	"ravencache/internal/front"
 	"ravencache/internal/site"
@@ -54,11 +51,10 @@ type Node struct {
 	mesh      mesh
 	history   history
 
-	clientListener, secureListener, adminListener net.Listener
+	listeners
 
-	changing    sync.Mutex // serialises changes of settings
-	settings    atomic.Pointer[proxy.Settings]
-	certificate atomic.Pointer[tls.Certificate]
+	changing sync.Mutex // serialises changes of settings
+	settings atomic.Pointer[proxy.Settings]
 
 	prepared chan struct{}
 	draining atomic.Bool
@@ -92,22 +88,6 @@ func Start(c *config.Config, log *zap.Logger, level zap.AtomicLevel) (_ *Node, e
 		zap.String("admin", n.AdminAddress()), zap.String("gossip", n.cluster.GossipAddress()), zap.String("peers", n.cluster.PeerAddress()),
 		zap.String("cache", c.Cache.Dir), zap.String("version", version.String()))
 	return n, nil
-}
-
-func (n *Node) listen(c *config.Config) error {
-	for _, l := range []struct {
-		key, address string
-		into         *net.Listener
-	}{{"listen", c.Listen, &n.clientListener}, {"tls.listen", c.TLS.Listen, &n.secureListener}, {"admin.listen", c.Admin.Listen, &n.adminListener}} {
-		if l.address == "" {
-			continue
-		}
-		var err error
-		if *l.into, err = net.Listen("tcp", l.address); err != nil {
-			return fmt.Errorf("%s: %w; choose another address with --set %s=HOST:PORT", l.key, err, l.key)
-		}
-	}
-	return nil
 }
 
 func (n *Node) assemble(c *config.Config) (err error) {
@@ -160,39 +140,6 @@ func (n *Node) prepare(c *config.Config) {
 	}
 	n.awaitPurges() // what was purged while the node was down must not be served
 }
-
-func (n *Node) serve(c *config.Config) {
-	n.front = front.NewServer(n.proxy, c.Server, &n.counters, n.log)
-	var secure *tls.Config
-	if c.TLS.CertFile != "" {
-		secure = &tls.Config{
-			MinVersion: tls.VersionTLS12, NextProtos: []string{"h2", "http/1.1"},
-			GetCertificate: func(*tls.ClientHelloInfo) (*tls.Certificate, error) { return n.certificate.Load(), nil },
-		}
-	}
-	if n.secureListener != nil {
-		n.front.Serve(n.secureListener, secure)
-		secure = nil
-	}
-	n.front.Serve(n.clientListener, secure)
-	if n.adminListener != nil {
-		n.admin = admin.NewServer(n, &n.counters, n.warmer, n.log)
-		n.workers.Go(func() { _ = n.admin.Serve(n.adminListener) })
-	}
-}
-
-func addressOf(l net.Listener) string {
-	if l == nil {
-		return ""
-	}
-	return l.Addr().String()
-}
-
-// Address is where players connect.
-func (n *Node) Address() string { return addressOf(n.clientListener) }
-
-// AdminAddress is empty if there is no admin listener.
-func (n *Node) AdminAddress() string { return addressOf(n.adminListener) }
 
 // GossipAddress is what other nodes join.
 func (n *Node) GossipAddress() string { return n.cluster.GossipAddress() }

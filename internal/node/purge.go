@@ -83,3 +83,18 @@ func (n *Node) awaitPurges() {
 		time.Sleep(5 * time.Millisecond)
 	}
 }
+
+func (n *Node) purgeDigest() uint64 { return n.store.PurgeDigest() }
+
+// comparePurges catches up with a peer whose pulse shows other purges.
+func (n *Node) comparePurges(from *cluster.Peer, digest uint64) {
+	if digest == n.purgeDigest() {
+		return
+	}
+	from.Go(func(ctx context.Context) {
+		if _, busy := n.mesh.catching.LoadOrStore(from, true); !busy {
+			defer n.mesh.catching.Delete(from)
+			_ = n.catchUp(ctx, from)
+		}
+	})
+}

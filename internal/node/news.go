@@ -1,0 +1,121 @@
+package node
+
+import (
+	"errors"
+	"sync"
+	"time"
+
+	"go.uber.org/zap"
+
+	"ravencache/cluster"
+	"ravencache/internal/wire"
+	"ravencache/raven"
+	"ravencache/rni"
+)
+
+// newsLife is for how many pulses a peer's radio picture counts.
+const newsLife = 5
+
+// newsboard holds each peer's latest news.
+type newsboard struct {
+	mu    sync.Mutex
+	heard map[string]*news
+}
+
+// news is what a node tells its peers each pulse.
+type news struct {
+	at             time.Time
+	purges         uint64
+	budget         float64
+	radio, players rni.Histogram
+}
+
+func (n *Node) tellNews(maxBytes int) []byte {
+	now := time.Now()
+	var w wire.Writer
+	w.Hash(n.purgeDigest())
+	w.Int(int64(n.budget() * 1000))
+	for _, h := range []rni.Histogram{n.estimator.Radio(now), n.estimator.Players(now)} {
+		data, _ := h.AppendBinary(nil)
+		w.String(string(data))
+	}
+	w.String(string(n.policy.Digest(now, maxBytes-len(w))))
+	return w
+}
+
+func (n *Node) hearNews(from *cluster.Peer, data []byte) {
+	r := wire.NewReader(data)
+	heard := &news{at: time.Now(), purges: r.Hash(), budget: float64(r.Int()) / 1000}
+	err := errors.Join(heard.radio.UnmarshalBinary([]byte(r.Text())), heard.players.UnmarshalBinary([]byte(r.Text())))
+	if digest := r.Text(); digest != "" {
+		err = errors.Join(err, n.policy.Merge(heard.at, []byte(digest)))
+	}
+	if err = errors.Join(err, r.Err()); err != nil {
+		n.log.Debug("a peer's news is malformed", zap.String("peer", from.Name), zap.Error(err))
+		return
+	}
+	n.mesh.mu.Lock()
+	if n.mesh.heard == nil {
+		n.mesh.heard = map[string]*news{}
+	}
+	n.mesh.heard[from.Name] = heard
+	n.mesh.mu.Unlock()
+	n.comparePurges(from, heard.purges)
+}
+
+// recentNews forgets the peers that have fallen silent.
+func (n *Node) recentNews() (recent []*news) {
+	n.mesh.mu.Lock()
+	defer n.mesh.mu.Unlock()
+	for name, heard := range n.mesh.heard {
+		if time.Since(heard.at) > newsLife*n.cluster.PulseInterval() {
+			delete(n.mesh.heard, name)
+		} else {
+			recent = append(recent, heard)
+		}
+	}
+	return recent
+}
+
+// updateThroughput gives the policy the radio conditions of every cell, since a
+// home serves them all.
+func (n *Node) updateThroughput() {
+	now := time.Now()
+	radio, players := n.estimator.Radio(now), n.estimator.Players(now)
+	for _, heard := range n.recentNews() {
+		radio.Add(heard.radio)
+		players.Add(heard.players)
+	}
+	n.policy.SetThroughput(now, binsOf(radio), binsOf(players))
+}
+
+func binsOf(h rni.Histogram) (bins []raven.Throughput) {
+	for kbps, weight := range h.Bins() {
+		bins = append(bins, raven.Throughput{Kbps: kbps, Weight: weight})
+	}
+	return bins
+}
+
+func (n *Node) budget() float64 {
+	if s := n.settings.Load(); s.Engine != nil {
+		return s.Transrate.CPUBudget
+	}
+	return 0
+}
+
+// clusterCPU is the mean budget of a node: any of them may encode from this disk.
+func (n *Node) clusterCPU() float64 {
+	total, peers := n.budget(), n.recentNews()
+	for _, heard := range peers {
+		total += heard.budget
+	}
+	return total / float64(1+len(peers))
+}
+
+func (n *Node) clusterCapacity() int64 {
+	total := int64(n.settings.Load().Cache.Size)
+	for _, p := range n.cluster.Peers() {
+		total += p.Capacity
+	}
+	return total
+}
