@@ -69,6 +69,8 @@ type Options struct {
 	Theta float64
 	// Alpha and Beta price storage and CPU in indirect profit.
 	Alpha, Beta float64
+	// PeerCost is the price of a byte between nodes, where an origin byte costs 1.
+	PeerCost float64
 	// ReplicaShare is the most of Capacity that replicas may take.
 	ReplicaShare float64
 	// HalfLife is how fast popularity fades; 0 adapts it to the traffic.
@@ -82,7 +84,7 @@ type Options struct {
 
 // DefaultOptions returns the defaults, without a Capacity.
 func DefaultOptions() Options {
-	return Options{Policy: Raven, Alpha: 1, Beta: 0.1, ReplicaShare: 0.05, Seed: 1}
+	return Options{Policy: Raven, Alpha: 1, Beta: 0.1, PeerCost: 0.1, ReplicaShare: 1, Seed: 1}
 }
 
 // Validate reports the first option that is out of range.
@@ -99,6 +101,8 @@ func (o Options) Validate() error {
 		return fmt.Errorf("alpha is %v; it must be above 0", o.Alpha)
 	case !within(o.Beta, 0, math.MaxFloat64):
 		return fmt.Errorf("beta is %v; it must be 0 or more", o.Beta)
+	case !within(o.PeerCost, 0, 1):
+		return fmt.Errorf("peer cost is %v; it must be from 0 to 1", o.PeerCost)
 	case !within(o.ReplicaShare, 0, 1):
 		return fmt.Errorf("replica share is %v; it must be from 0 to 1", o.ReplicaShare)
 	case o.HalfLife < 0:

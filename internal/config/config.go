@@ -120,15 +120,18 @@ type Transrate struct {
 
 // Cluster joins nodes into one cache. It is off without a secret.
 type Cluster struct {
-	Secret        Secret   `toml:"secret"`
-	SecretFile    string   `toml:"secret_file"`
-	Listen        string   `toml:"listen"`
-	PeerListen    string   `toml:"peer_listen"`
-	Advertise     string   `toml:"advertise"`
-	PeerAdvertise string   `toml:"peer_advertise"`
-	Join          []string `toml:"join"`
-	ReplicaShare  float64  `toml:"replica_share"`
-	PeerTimeout   Duration `toml:"peer_timeout"`
+	Secret           Secret   `toml:"secret"`
+	SecretFile       string   `toml:"secret_file"`
+	SecondSecret     Secret   `toml:"second_secret"`
+	SecondSecretFile string   `toml:"second_secret_file"`
+	Listen           string   `toml:"listen"`
+	PeerListen       string   `toml:"peer_listen"`
+	Advertise        string   `toml:"advertise"`
+	PeerAdvertise    string   `toml:"peer_advertise"`
+	Join             []string `toml:"join"`
+	PeerCost         float64  `toml:"peer_cost"`
+	ReplicaShare     float64  `toml:"replica_share"`
+	PeerTimeout      Duration `toml:"peer_timeout"`
 }
 
 // RNI names the source of radio throughput.
@@ -214,7 +217,8 @@ func Defaults() Config {
 		Cluster: Cluster{
 			Listen:       "0.0.0.0:7946",
 			PeerListen:   "0.0.0.0:7947",
-			ReplicaShare: 0.05,
+			PeerCost:     policy.PeerCost,
+			ReplicaShare: policy.ReplicaShare,
 			PeerTimeout:  Duration(750 * time.Millisecond),
 		},
 		RNI:  RNI{Source: "none", Unit: "kbit/s", Interval: Duration(5 * time.Second)},
@@ -273,7 +277,7 @@ func (c *Config) Policy(capacity int64) raven.Options {
 	o.Theta, o.Alpha, o.Beta = c.Cache.Theta, c.Cache.Alpha, c.Cache.Beta
 	o.HalfLife = c.Cache.HalfLife.Std()
 	o.NoPosition = !c.Cache.PositionFactor
-	o.ReplicaShare = c.Cluster.ReplicaShare
+	o.PeerCost, o.ReplicaShare = c.Cluster.PeerCost, c.Cluster.ReplicaShare
 	return o
 }
 

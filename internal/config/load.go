@@ -156,6 +156,7 @@ func (c *Config) readSecrets(r *report) {
 	}
 	read("admin.token", c.Admin.TokenFile, &c.Admin.Token)
 	read("cluster.secret", c.Cluster.SecretFile, &c.Cluster.Secret)
+	read("cluster.second_secret", c.Cluster.SecondSecretFile, &c.Cluster.SecondSecret)
 	read("rni.token", c.RNI.TokenFile, &c.RNI.Token)
 	read("rni.client_secret", c.RNI.ClientSecretFile, &c.RNI.ClientSecret)
 }

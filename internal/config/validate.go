@@ -27,6 +27,7 @@ const nameRule = "use up to 128 letters, digits, dots, dashes and underscores"
 func (c *Config) validate(r *report, offline bool) {
 	c.validateCache(r)
 	r.between("transrate.cpu_budget", c.Transrate.CPUBudget, 0, 4096)
+	r.between("cluster.peer_cost", c.Cluster.PeerCost, 0, 1)
 	r.between("cluster.replica_share", c.Cluster.ReplicaShare, 0, 1)
 	if offline {
 		return
@@ -130,8 +131,11 @@ func (c *Config) validateCluster(r *report) {
 	cluster := &c.Cluster
 	if cluster.Secret == "" {
 		r.need("cluster.join", len(cluster.Join) == 0, "joining needs cluster.secret or cluster.secret_file")
+		r.need("cluster.second_secret", cluster.SecondSecret == "", "a second secret needs cluster.secret or cluster.secret_file")
 		return
 	}
+	r.need("cluster.second_secret", cluster.SecondSecret == "" || len(cluster.SecondSecret) >= minSecretLength,
+		fmt.Sprintf("use %d characters or more", minSecretLength))
 	r.need("cluster.secret", len(cluster.Secret) >= minSecretLength, fmt.Sprintf("use %d characters or more", minSecretLength))
 	r.address("cluster.listen", cluster.Listen)
 	r.address("cluster.peer_listen", cluster.PeerListen)
