@@ -98,7 +98,7 @@ func (p *Peer) blame(ctx context.Context, err error) error {
 	if errors.Is(err, io.EOF) { // never to be taken for the end of a body
 		err = io.ErrUnexpectedEOF
 	}
-	p.failed(err)
+	p.Avoid(err)
 	return fmt.Errorf("peer %s: %w", p.Name, err)
 }
 

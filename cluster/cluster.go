@@ -93,7 +93,7 @@ func New(o Options) (*Cluster, error) {
 	c.sites.Store(o.Sites)
 	c.initCatalog()
 	c.rebuildView(true)
-	c.Handle(methodPing, func(context.Context, *Call) error { return nil })
+	c.OnProbe(func() error { return nil })
 	return c, nil
 }
 

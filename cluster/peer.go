@@ -67,10 +67,12 @@ func (p *Peer) measured(rtt time.Duration) {
 	p.rtt.Store(int64(rtt))
 }
 
-func (p *Peer) failed(err error) {
+// Avoid treats the peer as one whose call has failed, for a fault that only the caller
+// can see. The peer is used again once it passes a probe: see Cluster.OnProbe.
+func (p *Peer) Avoid(cause error) {
 	p.c.failures.Add(1)
 	if p.ctx.Err() == nil && p.setAvoided(true) {
-		p.c.log.Warn("peer failed and is avoided until it answers again", zap.String("peer", p.Name), zap.Error(err))
+		p.c.log.Warn("peer failed and is avoided until it answers again", zap.String("peer", p.Name), zap.Error(cause))
 		signal(p.wake)
 	}
 }

@@ -31,6 +31,12 @@ type Handler func(ctx context.Context, call *Call) error
 // Handle registers a method, before Start.
 func (c *Cluster) Handle(method string, h Handler) { c.handlers[method] = h }
 
+// OnProbe registers, before Start, what this node tells the peers that avoid it. They
+// go on avoiding it while trouble returns an error. trouble must not block.
+func (c *Cluster) OnProbe(trouble func() error) {
+	c.Handle(methodPing, func(context.Context, *Call) error { return trouble() })
+}
+
 // Call is a peer's request and the way to answer it.
 type Call struct {
 	From    string
@@ -42,6 +48,7 @@ type Call struct {
 
 	mu        sync.Mutex
 	heartbeat *time.Timer
+	waiting   func() bool
 	err       error
 }
 
@@ -58,13 +65,34 @@ func (c *Call) Write(p []byte) (int, error) {
 	return len(p), nil
 }
 
-// KeepAlive sends heartbeats from now on. A handler calls it before a wait that
-// is no fault of this node, such as one for the origin.
-func (c *Call) KeepAlive() {
+// KeepAlive sends heartbeats for the rest of the call, whatever the handler does. The
+// caller must then bound the call itself. Prefer KeepAliveWhile.
+func (c *Call) KeepAlive() { c.KeepAliveWhile(func() bool { return true }) }
+
+// KeepAliveWhile sends heartbeats whenever waiting reports that the handler waits for
+// something outside this node, such as the origin or an encoder. A handler that is held
+// up by anything else falls silent, and its caller gives up after cluster.peer_timeout.
+// waiting is called from another goroutine, and replaces an earlier one.
+func (c *Call) KeepAliveWhile(waiting func() bool) {
 	c.mu.Lock()
 	defer c.mu.Unlock()
-	if c.heartbeat == nil {
-		c.heartbeat = time.AfterFunc(c.interval, func() { _ = c.send(frameHeartbeat, nil) })
+	if c.waiting = waiting; c.heartbeat == nil {
+		c.heartbeat = time.AfterFunc(c.interval, c.beat)
+	}
+}
+
+func (c *Call) beat() {
+	c.mu.Lock()
+	waiting := c.waiting
+	c.mu.Unlock()
+	if waiting() {
+		_ = c.send(frameHeartbeat, nil)
+		return
+	}
+	c.mu.Lock()
+	defer c.mu.Unlock()
+	if c.err == nil {
+		c.heartbeat.Reset(c.interval / 4) // it may only be between two waits
 	}
 }
 
