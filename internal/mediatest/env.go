@@ -1,4 +1,4 @@
-// Package mediatest gives tests real media: DASH ladders generated with ffmpeg,
+// Package mediatest gives tests real media: DASH and HLS ladders generated with ffmpeg,
 // and the optional samples that lie beside the project.
 package mediatest
 

@@ -76,6 +76,12 @@ func Shaka(t testing.TB, manifestURL string, o Options) Result {
 	return playInBrowser(t, "shaka", "shaka-player/dist/shaka-player.compiled.js", manifestURL, o)
 }
 
+// HLSJS plays in hls.js. The page has an origin of its own, so the server must allow CORS.
+func HLSJS(t testing.TB, playlistURL string, o Options) Result {
+	t.Helper()
+	return playInBrowser(t, "hlsjs", "hls.js/dist/hls.min.js", playlistURL, o)
+}
+
 // request is the argument of play in player.html.
 type request struct {
 	Player    string  `json:"player"`

@@ -21,7 +21,7 @@ const longestGap = 0.45
 // pastTheEnd matches ffmpeg's habit of asking for one more numbered segment than a manifest lists.
 var pastTheEnd = regexp.MustCompile(`(?m)^\[dash @ \w+\] Error when loading first fragment of playlist\n(http\S+: Invalid data found when processing input\n)?`)
 
-// FFmpeg decodes the video with ffmpeg's DASH demuxer, which also fetches the opening segment of every other rung.
+// FFmpeg decodes the video with ffmpeg's DASH or HLS demuxer, which also fetches the opening segment of every other rung.
 func FFmpeg(t testing.TB, manifestURL string, o Options) Result {
 	t.Helper()
 	tool := mediatest.Need(t, "ffmpeg")

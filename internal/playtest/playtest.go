@@ -1,4 +1,4 @@
-// Package playtest plays a DASH presentation in real players, and fails the test on any error that they report.
+// Package playtest plays a DASH or HLS presentation in real players, and fails the test on any error that they report.
 //
 // The browser players are installed with:
 //
@@ -38,10 +38,15 @@ type Result struct {
 	Seconds float64 `json:"seconds"`
 }
 
-// Player is the signature that DashJS, Shaka, FFmpeg and GStreamer share.
+// Player is the signature that all players share.
 type Player func(t testing.TB, manifestURL string, o Options) Result
 
-// All returns the four players by name.
+// All returns the four DASH players by name.
 func All() map[string]Player {
 	return map[string]Player{"dashjs": DashJS, "shaka": Shaka, "ffmpeg": FFmpeg, "gstreamer": GStreamer}
+}
+
+// AllHLS returns the three HLS players by name.
+func AllHLS() map[string]Player {
+	return map[string]Player{"hlsjs": HLSJS, "shaka": Shaka, "ffmpeg": FFmpeg}
 }

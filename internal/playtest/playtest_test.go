@@ -75,3 +75,29 @@ func TestPlayersTellGoodFromBad(t *testing.T) {
 		})
 	}
 }
+
+func TestHLSJSTellsGoodFromBad(t *testing.T) {
+	files := http.FileServer(http.Dir(mediatest.HLS(t, mediatest.HLSOptions{Container: mediatest.MPEGTS, Seconds: 3})))
+	var broken atomic.Bool
+	server := httptest.NewServer(http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
+		w.Header().Set("Access-Control-Allow-Origin", "*")
+		if broken.Load() && r.URL.Path == "/90/1.ts" {
+			r.URL.Path = "/missing"
+		}
+		files.ServeHTTP(w, r)
+	}))
+	defer server.Close()
+	options := Options{Height: 90, Browser: Browser(t)}
+	if got := HLSJS(t, server.URL+"/master.m3u8", options); got.Seconds < 2.8 || got.Seconds > 3.2 {
+		t.Errorf("got %+v, want 3 s", got)
+	}
+	broken.Store(true)
+	recorder, done := &failureRecorder{TB: t}, make(chan struct{})
+	go func() {
+		defer close(done)
+		HLSJS(recorder, server.URL+"/master.m3u8", options)
+	}()
+	if <-done; recorder.failure == "" {
+		t.Error("a stream that lacks a segment of the pinned rung played without an error")
+	}
+}
