@@ -179,24 +179,8 @@ func (s *Store) sweep(ctx context.Context) {
 	if !pending {
 		return
 	}
-	for _, o := range s.held.all() {
-		if s.Banned(o.Head) {
-			s.Drop(o)
-		}
-	}
-	for _, placed := range s.List() {
-		if ctx.Err() != nil {
-			return
-		}
-		o, _ := s.locate(placed.ID)
-		if o == nil {
-			continue
-		}
-		if err := o.readHead(); err != nil {
-			s.discard(o, err)
-		} else if s.Banned(o.Head) {
-			s.Drop(o)
-		}
+	if !s.dropBanned(ctx) {
+		return
 	}
 	b.mu.Lock()
 	for i := range covered {
