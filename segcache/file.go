@@ -76,7 +76,7 @@ func parseTail(tail []byte, size int64) (head *Head, bodySum uint32, err error) 
 	if crc32.Checksum(tail[:length-8], castagnoli) != binary.LittleEndian.Uint32(footer[8:]) {
 		return nil, 0, fmt.Errorf("%w: the head's checksum differs", errDamaged)
 	}
-	head, err = DecodeHead(wire.NewReader(tail[:length-footerSize]), fileEpoch)
+	head, err = decodeStoredHead(tail[:length-footerSize])
 	if err != nil || head.Size != size-length {
 		return nil, 0, fmt.Errorf("%w: the head does not describe the body", errDamaged)
 	}

@@ -40,6 +40,8 @@ type Head struct {
 	Credentialed bool
 	// BadManifest marks one that did not parse. It may be live, so it gets no default lifetime.
 	BadManifest bool
+
+	clearance clearance
 }
 
 // ID is the number by which the store, the policy and peers know an object.

@@ -58,8 +58,7 @@ func (s *Store) Put(head *Head, body io.WriterTo, it raven.Item, place uint64) e
 		s.remove(it.Key)
 		return ErrNoDisk
 	}
-	var encoded wire.Writer
-	head.Encode(&encoded, fileEpoch)
+	encoded := s.encodeStoredHead(head)
 	it.Size = charge(head.Size + int64(len(encoded)) + footerSize)
 
 	s.writer.Lock()
