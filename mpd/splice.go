@@ -17,6 +17,16 @@ import (
 // anew. Every other byte stays, in the body's own encoding. If nothing changes,
 // or on an error, out is body itself.
 func Splice(body []byte, rewrite func(absoluteURL string) (string, bool)) (out []byte, changed bool, err error) {
+	return splice(body, rewrite, false)
+}
+
+// SpliceRooted is Splice that also offers the URLs that start with a single slash. It
+// leaves out those that may resolve against an absolute BaseURL which rewrite declines.
+func SpliceRooted(body []byte, rewrite func(url string) (string, bool)) (out []byte, changed bool, err error) {
+	return splice(body, rewrite, true)
+}
+
+func splice(body []byte, rewrite func(string) (string, bool), rooted bool) (out []byte, changed bool, err error) {
 	doc, err := newDocument(body)
 	if err != nil {
 		return body, false, err
@@ -26,7 +36,7 @@ func Splice(body []byte, rewrite func(absoluteURL string) (string, bool)) (out [
 		return body, false, err
 	}
 	s := splicer{doc: doc, rewrite: rewrite}
-	s.visit(root)
+	s.visit(root, rooted)
 	if len(s.edits) == 0 {
 		return body, false, nil
 	}
@@ -72,7 +82,8 @@ func isURLAttribute(element string, a xml.Attr) bool {
 	return false
 }
 
-func (s *splicer) visit(e *element) {
+// visit offers root-relative URLs too while rooted holds.
+func (s *splicer) visit(e *element, rooted bool) {
 	// The decoder has checked the tag, so its quotes pair up with its attributes.
 	next := e.start
 	for _, a := range e.attrs {
@@ -81,15 +92,36 @@ func (s *splicer) visit(e *element) {
 		to := from + bytes.IndexByte(s.doc.text[from:e.content], s.doc.text[quote])
 		next = to + 1
 		if isURLAttribute(e.name, a) {
-			s.offer(a.Value, from, to, e.name == "UTCTiming")
+			s.offer(a.Value, from, to, e.name == "UTCTiming", rooted)
 		}
 	}
 	if holdsURL(e.name) && len(e.children) == 0 {
-		s.offer(string(e.text), e.content, e.end, false)
+		s.offer(string(e.text), e.content, e.end, false, rooted)
 	}
+	below := rooted && !s.declinesBase(e, false)
+	inherited := below && !s.declinesBase(e, true)
 	for _, c := range e.children {
-		s.visit(c)
+		switch {
+		case holdsURL(c.name): // it resolves against the level above
+			s.visit(c, rooted)
+		case strings.HasPrefix(c.name, "Segment"): // the levels below use it with their own BaseURLs
+			s.visit(c, inherited)
+		default:
+			s.visit(c, below)
+		}
 	}
+}
+
+// declinesBase reports an absolute BaseURL that rewrite does not take, among e's
+// children or, if deep, anywhere below it.
+func (s *splicer) declinesBase(e *element, deep bool) bool {
+	return slices.ContainsFunc(e.children, func(c *element) bool {
+		if url := strings.Trim(string(c.text), xmlSpace); c.name == "BaseURL" && isAbsolute(url) {
+			_, taken := s.rewrite(url)
+			return !taken
+		}
+		return deep && s.declinesBase(c, true)
+	})
 }
 
 func isAbsolute(url string) bool {
@@ -98,7 +130,7 @@ func isAbsolute(url string) bool {
 }
 
 // offer rewrites the URL, or list of URLs, that text[from:to] decodes to.
-func (s *splicer) offer(value string, from, to int, isList bool) {
+func (s *splicer) offer(value string, from, to int, isList, rooted bool) {
 	chars := charReader{text: s.doc.text[:to], next: from}
 	done := 0 // bytes of value that chars has passed
 	for at := 0; at < len(value); {
@@ -109,7 +141,7 @@ func (s *splicer) offer(value string, from, to int, isList bool) {
 		}
 		start := len(value) - len(rest)
 		at = start + len(url)
-		if !isAbsolute(url) {
+		if !isAbsolute(url) && (!rooted || !strings.HasPrefix(url, "/")) {
 			continue
 		}
 		replacement, ok := s.rewrite(url)

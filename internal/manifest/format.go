@@ -26,6 +26,9 @@ type Format interface {
 	Parse(body []byte, base string) (*mpd.Manifest, error)
 	// Splice replaces the URLs that rewrite takes, and leaves every other byte.
 	Splice(body []byte, rewrite Rewrite) (out []byte, changed bool, err error)
+	// SpliceRooted also offers the URLs that start with a single slash, where they
+	// lead to the manifest's own host.
+	SpliceRooted(body []byte, rewrite Rewrite) (out []byte, changed bool, err error)
 }
 
 // Rewrite gives the URL that replaces another, if any does.
@@ -45,6 +48,10 @@ func (dash) Parse(body []byte, base string) (*mpd.Manifest, error) { return mpd.
 
 func (dash) Splice(body []byte, rewrite Rewrite) ([]byte, bool, error) {
 	return mpd.Splice(body, rewrite)
+}
+
+func (dash) SpliceRooted(body []byte, rewrite Rewrite) ([]byte, bool, error) {
+	return mpd.SpliceRooted(body, rewrite)
 }
 
 // FormatOf finds a body's format. A body of none is left to DASH, whose parser
