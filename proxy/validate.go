@@ -48,7 +48,8 @@ func (o *fetcher) confirms(r *request, got *reply, stale *segcache.Object) bool 
 	got.Head = &head
 	o.decide(r, got, stale)
 	if got.terms.shared && !coversNames(stale.Variant, head.Variant) || !got.terms.shared && got.outdates(r, stale) {
-		return false // the stored file must go, so the bytes come anew
+		o.cache.store.Retire(stale) // now, in case the origin then fails
+		return false                // the bytes come anew
 	}
 	stored, err := o.cache.openBody(stale)
 	if err != nil {

@@ -12,6 +12,7 @@ import (
 
 	"ravencache/internal/wire"
 	"ravencache/raven"
+	"ravencache/segcache/internal/disk"
 )
 
 // An object's file is its body, its head and a footer, in that order, so that
@@ -93,15 +94,20 @@ func readLast(f io.ReaderAt, size, n int64) ([]byte, error) {
 
 var errBodySum = fmt.Errorf("%w: the body's checksum differs", errDamaged)
 
-func checkBody(f io.ReaderAt, size int64, want uint32) error {
+func checkBody(f disk.File, size int64, want uint32) error {
 	sum := crc32.New(castagnoli)
-	if _, err := io.Copy(sum, io.NewSectionReader(f, 0, size)); err != nil {
+	if err := f.CopyTo(sum, 0, size); err != nil {
 		return err
 	}
 	if sum.Sum32() != want {
 		return errBodySum
 	}
 	return nil
+}
+
+// stampOf tells whether a file has changed. It is never 0.
+func stampOf(info disk.Info) uint32 {
+	return uint32((uint64(info.Modified)^uint64(info.Size)<<20)*0x9e3779b97f4a7c15>>32) | 1
 }
 
 // fileName holds all that the index needs, so that a start lists directories
@@ -111,7 +117,7 @@ func fileName(it raven.Item, e entry) string {
 	if it.Made {
 		flags |= 1
 	}
-	if it.Replica {
+	if e.replica {
 		flags |= 2
 	}
 	name := make([]byte, 0, 96)
@@ -135,6 +141,6 @@ func parseName(name string) (it raven.Item, e entry, ok bool) {
 		Key: n[0], Ladder: n[2], Segment: int64(n[3]) - 1, Rung: uint8(n[4]),
 		Made: n[5]&1 != 0, Replica: n[5]&2 != 0, Size: int64(n[6]),
 	}
-	e = entry{place: n[1], serial: uint32(n[7]), made: it.Made}
+	e = entry{place: n[1], serial: uint32(n[7]), made: it.Made, replica: it.Replica}
 	return it, e, it.Size > 0 && fileName(it, e) == name
 }

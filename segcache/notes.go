@@ -1,8 +1,8 @@
 package segcache
 
 import (
+	"context"
 	"encoding/binary"
-	"errors"
 	"fmt"
 	"hash/crc32"
 	"io/fs"
@@ -14,6 +14,8 @@ import (
 	"sync"
 
 	"github.com/hashicorp/golang-lru/v2/simplelru"
+
+	"ravencache/segcache/internal/disk"
 )
 
 // TitleNote starts the names of notes that give way when room is short.
@@ -24,34 +26,61 @@ func notesBudget(size int64) int64 { return min(max(size/64, min(size/4, 128<<10
 // Notes are small named files that outlive a restart: manifests, popularity,
 // purges. Each ends in a CRC-32C and the magic. They share a part of the
 // store's size, which the oldest title notes give up first.
+//
+// Changes reach the disk in the background, and Load sees them at once.
 type Notes struct {
-	dir    string
-	budget int64
+	disk    *disk.Disk
+	dir     string
+	budget  int64
+	changes *disk.Changes
 
 	mu     sync.Mutex
+	listed bool // sizes names every note
 	used   int64
 	sizes  map[string]int64
 	titles *simplelru.LRU[string, struct{}]
 }
 
-func openNotes(dir string, budget int64) *Notes {
-	n := &Notes{dir: dir, budget: budget, sizes: map[string]int64{}}
+// maxQueuedNotes bounds the bytes of notes that wait for the disk.
+const maxQueuedNotes = 32 << 20
+
+func newNotes(d *disk.Disk, dir string, budget int64) *Notes {
+	n := &Notes{disk: d, dir: dir, budget: budget, sizes: map[string]int64{}, changes: d.NewChanges(dir, partialName, maxQueuedNotes)}
 	n.titles, _ = simplelru.NewLRU[string, struct{}](math.MaxInt, nil)
-	_ = os.Remove(filepath.Join(dir, partialName))
-	entries, _ := os.ReadDir(dir)
-	var files []fs.FileInfo
-	for _, e := range entries {
-		if info, err := e.Info(); err == nil {
-			files = append(files, info)
-		}
-	}
-	slices.SortFunc(files, func(a, b fs.FileInfo) int { return a.ModTime().Compare(b.ModTime()) })
-	for _, info := range files {
-		n.account(info.Name(), charge(info.Size()))
-	}
-	n.makeRoom(0)
 	return n
 }
+
+// Budget is the bytes that all notes together may take.
+func (n *Notes) Budget() int64 { return n.budget }
+
+// start counts the notes that are there, and then lets changes be written.
+func (n *Notes) start() {
+	lane := n.disk.Start
+	_ = lane.Watch(func() error { return disk.Remove(filepath.Join(n.dir, partialName)) })
+	var files []fs.FileInfo
+	for name := range disk.List(context.Background(), lane, n.dir) {
+		_ = lane.Watch(func() error {
+			info, err := os.Lstat(filepath.Join(n.dir, name))
+			if err == nil {
+				files = append(files, info)
+			}
+			return err
+		})
+	}
+	slices.SortFunc(files, func(a, b fs.FileInfo) int { return a.ModTime().Compare(b.ModTime()) })
+	n.mu.Lock()
+	defer n.mu.Unlock()
+	for _, info := range files {
+		if _, changed := n.changes.Pending(info.Name()); !changed {
+			n.account(info.Name(), charge(info.Size()))
+		}
+	}
+	n.listed = true
+	n.makeRoom(0)
+	n.changes.Start(nil)
+}
+
+func (n *Notes) close() { n.changes.Close() }
 
 func (n *Notes) account(name string, size int64) {
 	n.used += size - n.sizes[name]
@@ -72,46 +101,39 @@ func (n *Notes) makeRoom(size int64) bool {
 	return n.used+size <= n.budget
 }
 
-// Save writes a note atomically, if there is room for it.
+// Save has a note written atomically, if there is room for it. It does not wait for the disk.
 func (n *Notes) Save(name string, data []byte) error { return n.save(name, data, false) }
 
-// save with vital set goes past the budget if it must, and syncs.
-func (n *Notes) save(name string, data []byte, vital bool) error {
+// SaveDurably goes past the budget if it must, and waits until the note is synced. If the
+// disk stalls it fails with ErrNoDisk, and the note is written when the disk answers.
+func (n *Notes) SaveDurably(name string, data []byte) error { return n.save(name, data, true) }
+
+func (n *Notes) save(name string, data []byte, durable bool) error {
 	sealed := binary.LittleEndian.AppendUint32(slices.Clip(data), crc32.Checksum(data, castagnoli))
-	sealed = append(sealed, magic...)
+	change, err := n.queue(name, append(sealed, magic...), durable)
+	if err != nil || !durable {
+		return err
+	}
+	return change.Await()
+}
+
+func (n *Notes) queue(name string, sealed []byte, durable bool) (*disk.Change, error) {
 	size := charge(int64(len(sealed)))
 	n.mu.Lock()
 	defer n.mu.Unlock()
-	if !n.makeRoom(size) && !vital {
-		return fmt.Errorf("no room for %d bytes of %s in the %d that cache.size leaves for notes", size, name, n.budget)
+	if !n.makeRoom(size) && !durable {
+		return nil, fmt.Errorf("no room for %d bytes of %s in the %d that cache.size leaves for notes", size, name, n.budget)
 	}
-	partial := filepath.Join(n.dir, partialName)
-	err := inDirectory(partial, func() error { return writeFile(partial, sealed, vital) })
+	change, err := n.changes.Write(name, sealed, durable)
 	if err == nil {
-		err = os.Rename(partial, filepath.Join(n.dir, name))
+		n.account(name, size)
 	}
-	if err != nil {
-		_ = os.Remove(partial)
-		return err
-	}
-	n.account(name, size)
-	return nil
+	return change, err
 }
 
-func writeFile(path string, data []byte, sync bool) error {
-	f, err := os.OpenFile(path, os.O_WRONLY|os.O_CREATE|os.O_TRUNC, 0o600)
-	if err != nil {
-		return err
-	}
-	if _, err = f.Write(data); err == nil && sync {
-		err = f.Sync()
-	}
-	return errors.Join(err, f.Close())
-}
-
-// Load reads a note. A missing one gives fs.ErrNotExist.
+// Load reads a note. A missing one gives fs.ErrNotExist, and a stalled disk ErrNoDisk.
 func (n *Notes) Load(name string) ([]byte, error) {
-	sealed, err := os.ReadFile(filepath.Join(n.dir, name))
+	sealed, err := n.read(name)
 	if err != nil {
 		return nil, err
 	}
@@ -122,7 +144,27 @@ func (n *Notes) Load(name string) ([]byte, error) {
 	return sealed[:end], nil
 }
 
-// Remove deletes a note.
+func (n *Notes) read(name string) ([]byte, error) {
+	n.mu.Lock()
+	_, saved := n.sizes[name]
+	listed := n.listed
+	sealed, changed := n.changes.Pending(name)
+	n.mu.Unlock()
+	lane, isTitle := n.disk.Start, strings.HasPrefix(name, TitleNote)
+	switch {
+	case sealed != nil:
+		return slices.Clone(sealed), nil
+	case changed, listed && isTitle && !saved:
+		return nil, &fs.PathError{Op: "open", Path: filepath.Join(n.dir, name), Err: fs.ErrNotExist}
+	case !listed:
+		return nil, disk.ErrStalled
+	case isTitle: // the only notes that a request may want
+		lane = n.disk.Reads
+	}
+	return disk.Get(lane, func() ([]byte, error) { return os.ReadFile(filepath.Join(n.dir, name)) }, nil)
+}
+
+// Remove has a note deleted.
 func (n *Notes) Remove(name string) {
 	n.mu.Lock()
 	defer n.mu.Unlock()
@@ -130,7 +172,9 @@ func (n *Notes) Remove(name string) {
 }
 
 func (n *Notes) remove(name string) {
-	_ = os.Remove(filepath.Join(n.dir, name))
+	if _, saved := n.sizes[name]; saved {
+		n.changes.Remove(name)
+	}
 	n.used -= n.sizes[name]
 	delete(n.sizes, name)
 	n.titles.Remove(name)

@@ -4,6 +4,7 @@ import (
 	"errors"
 	"hash/crc32"
 	"io"
+	"io/fs"
 	"math/rand/v2"
 	"sync/atomic"
 	"syscall"
@@ -31,19 +32,21 @@ type Object struct {
 	loan    *[]byte // holds Body, unless the RAM tier does
 	path    string  // empty for an object that is only held in RAM
 	serial  uint32
+	edition uint16
 	bodySum uint32
 	stamp   atomic.Uint32 // as in entry
 	cleared atomic.Uint64 // the bans' epoch at which none covered it
 }
 
 // Get finds an object. Those that were purged or are damaged are dropped on
-// the way. fromDisk says that it was not in RAM.
+// the way. fromDisk says that it was not in RAM. While reads stall, only what is
+// wholly in RAM is found.
 func (s *Store) Get(key, variant string) (o *Object, fromDisk bool) {
 	id := ID(key, variant)
 	if o = s.held.get(id); o == nil {
 		o, fromDisk = s.getStored(id)
 	}
-	if o == nil || o.Key != key || o.Variant != variant {
+	if o == nil || o.Key != key || o.Variant != variant || o.Body == nil && s.disk.Reads.Stalled() {
 		return nil, false
 	}
 	if epoch := s.bans.epoch.Load(); o.cleared.Load() != epoch {
@@ -59,24 +62,30 @@ func (s *Store) Get(key, variant string) (o *Object, fromDisk bool) {
 func (s *Store) getStored(id uint64) (o *Object, fromDisk bool) {
 	s.mu.RLock()
 	e, ok := s.entries[id]
-	s.mu.RUnlock()
-	if !ok {
-		return nil, false
+	if e.renewing {
+		o = s.renewals.get(id)
 	}
-	if o, ok := s.ram.Get(id); ok && o.serial == e.serial {
+	s.mu.RUnlock()
+	if !ok || o != nil {
 		return o, false
+	}
+	if o, ok := s.ram.Get(id); ok && o.serial == e.serial && o.edition == e.edition {
+		return o, false
+	}
+	if s.disk.Reads.Stalled() {
+		return nil, false
 	}
 	// A full tier is offered only some of its misses. Hot objects still get in
 	// soon, and the rest cost neither an allocation nor a collection.
 	promote := s.ram.RemainingCost() > maxInMemory || rand.IntN(promoteOneIn) == 0
 	o, size := s.locate(id)
-	if o == nil {
-		return nil, false
+	if o == nil || o.Head != nil {
+		return o, false
 	}
 	var err error
 	switch {
 	case size > maxInMemory:
-		err = o.readHead()
+		err = s.readHead(o)
 	case promote:
 		err = s.readWhole(o, make([]byte, size))
 	default:
@@ -94,28 +103,33 @@ func (s *Store) getStored(id uint64) (o *Object, fromDisk bool) {
 }
 
 // locate returns an object that is yet to be read, and the most that its file can hold.
+// One that is being renewed comes with its head.
 func (s *Store) locate(id uint64) (*Object, int64) {
 	s.mu.RLock()
 	e, indexed := s.entries[id]
 	it, _ := s.policy.Get(id)
+	o := s.renewals.get(id)
 	s.mu.RUnlock()
 	if !indexed {
 		return nil, 0
 	}
-	o := &Object{id: id, path: s.path(fileName(it, e)), serial: e.serial}
-	o.stamp.Store(e.stamp)
+	if o == nil {
+		o = &Object{id: id, path: s.path(fileName(it, e)), serial: e.serial, edition: e.edition}
+		o.stamp.Store(e.stamp)
+	}
 	return o, max(it.Size-diskOverhead, 0)
 }
 
-func (o *Object) readHead() error {
-	f, err := rawfile.Open(o.path)
+// readHead does not keep the file open, since a sweep calls it for every object.
+func (s *Store) readHead(o *Object) error {
+	f, err := s.disk.Open(o.path, o.id)
 	if err != nil {
 		return err
 	}
 	defer f.Close()
-	size, _, err := f.Stat()
+	info, err := f.Stat()
 	if err == nil {
-		o.Head, o.bodySum, err = readTail(f, size)
+		o.Head, o.bodySum, err = readTail(f, info.Size)
 	}
 	return err
 }
@@ -125,7 +139,7 @@ func (s *Store) readWhole(o *Object, buffer []byte) error {
 	if err != nil {
 		return err
 	}
-	defer f.Close()
+	defer s.keepOpen(f, o)
 	n := f.ReadCached(buffer, 0)
 	if n <= len(buffer)-diskPage || tailLength(buffer[:n]) == 0 { // the file ends in its last page
 		if n, err = f.ReadAt(buffer, 0); err != nil && !errors.Is(err, io.EOF) {
@@ -158,41 +172,6 @@ func (s *Store) Done(o *Object) {
 	}
 }
 
-// Open returns the file of an object whose Body is nil; the body is its first
-// Size bytes. The checksum is verified on first use, and again whenever the
-// file's size or time has changed. After an error the object is gone.
-func (s *Store) Open(o *Object) (File, error) {
-	f, err := s.openFile(o)
-	if err == nil {
-		if err = s.verify(o, f.File); err != nil {
-			f.File.Close()
-		}
-	}
-	if err != nil {
-		s.discard(o, err)
-	}
-	return f, err
-}
-
-func (s *Store) verify(o *Object, f rawfile.File) error {
-	size, modified, err := f.Stat()
-	stamp := uint32((uint64(modified)^uint64(size)<<20)*0x9e3779b97f4a7c15>>32) | 1
-	if err != nil || o.stamp.Load() == stamp {
-		return err
-	}
-	if err := checkBody(f, o.Size, o.bodySum); err != nil {
-		return err
-	}
-	o.stamp.Store(stamp)
-	s.mu.Lock()
-	defer s.mu.Unlock()
-	if e, ok := s.entries[o.id]; ok && e.serial == o.serial {
-		e.stamp = stamp
-		s.entries[o.id] = e
-	}
-	return nil
-}
-
 // ReadAll returns an object's whole body, which the caller must not change.
 func (s *Store) ReadAll(o *Object) ([]byte, error) {
 	if o.Body != nil {
@@ -204,24 +183,37 @@ func (s *Store) ReadAll(o *Object) ([]byte, error) {
 	}
 	defer f.Close()
 	body := make([]byte, o.Size)
-	_, err = f.ReadAt(body, 0)
+	_, err = f.watched.ReadAt(body, 0)
 	return body, err
 }
 
-// discard drops an object that could not be read, unless the fault lies with
-// the process rather than the file.
-func (s *Store) discard(o *Object, cause error) {
-	if errors.Is(cause, syscall.EMFILE) || errors.Is(cause, syscall.ENFILE) || errors.Is(cause, syscall.ENOMEM) {
-		return
+// saysNothingOfTheFile reports a fault of the process, or of the disk as a whole.
+func saysNothingOfTheFile(err error) bool {
+	return errors.Is(err, ErrNoDisk) || errors.Is(err, syscall.EMFILE) || errors.Is(err, syscall.ENFILE) || errors.Is(err, syscall.ENOMEM)
+}
+
+// discard drops an object that could not be read, unless a renewal may have got in the
+// reader's way. It reports that the object is gone.
+func (s *Store) discard(o *Object, cause error) (gone bool) {
+	if saysNothingOfTheFile(cause) {
+		return false
 	}
-	if s.Drop(o) {
+	s.mu.Lock()
+	e, current := s.current(o)
+	damaged := current && e.edition == o.edition && (!e.renewing || !errors.Is(cause, fs.ErrNotExist))
+	if damaged {
+		s.removeLocked(o.id)
+	}
+	s.mu.Unlock()
+	if damaged {
 		s.damaged.Add(1)
 		s.log.Warn("dropped a cache file that cannot be read; it will be fetched again", zap.String("file", o.path), zap.Error(cause))
 	}
+	return damaged || !current
 }
 
 // Drop removes this version of an object, and reports whether the disk's index
-// still had it.
+// still had it. Its file is deleted in the background.
 func (s *Store) Drop(o *Object) bool {
 	s.held.remove(o.id, o)
 	if o.path == "" {
@@ -229,21 +221,22 @@ func (s *Store) Drop(o *Object) bool {
 	}
 	s.mu.Lock()
 	defer s.mu.Unlock()
-	if e, ok := s.entries[o.id]; !ok || e.serial != o.serial {
-		return false
+	_, current := s.current(o)
+	if current {
+		s.removeLocked(o.id)
 	}
-	s.removeLocked(o.id)
-	return true
+	return current
 }
 
-// removeLocked unlinks under the lock, so that the room is never given to a
-// newcomer before it is free.
-func (s *Store) removeLocked(id uint64) {
-	if _, ok := s.entries[id]; !ok {
-		return
+func (o *Object) readHead() error {
+	f, err := rawfile.Open(o.path)
+	if err != nil {
+		return err
 	}
-	it, _ := s.policy.Get(id)
-	s.policy.Remove(id)
-	s.unlink(s.unindex(it))
-	s.ram.Del(id)
+	defer f.Close()
+	size, _, err := f.Stat()
+	if err == nil && o.Head == nil {
+		o.Head, o.bodySum, err = readTail(f, size)
+	}
+	return err
 }

@@ -1,36 +1,32 @@
 // Package segcache keeps responses on disk within a hard size limit, with the
 // small and hot ones in RAM too. It asks package raven what to keep.
 //
-// The disk is the store: each object is one immutable file, committed by a
-// rename. The RAM tier may lose anything at any time. A disk that is full,
-// read-only or missing leaves a store that works from RAM alone.
+// The disk is the store: each object is one file, committed by a rename, whose
+// body never changes. The RAM tier may lose anything at any time. A disk that is
+// full, read-only, missing or stalled leaves a store that works from RAM alone:
+// no lock is held across a call to the disk, and every wait for one is bounded.
 package segcache
 
 import (
-	"bufio"
 	"context"
-	"errors"
-	"fmt"
-	"io/fs"
-	"os"
-	"path/filepath"
-	"strings"
 	"sync"
 	"sync/atomic"
-	"syscall"
 	"time"
 
 	"github.com/dgraph-io/ristretto/v2"
 	"go.uber.org/zap"
 
 	"ravencache/raven"
+	"ravencache/segcache/internal/disk"
 )
 
 const (
-	formatLine = "ravencache cache directory, format 1\n"
 	// startWait is how long Open waits for the index before it lets the
 	// listing go on in the background.
 	startWait = 400 * time.Millisecond
+	// closeWait is how long Close waits for what is queued, and stalledCloseWait
+	// how much of that a stalled disk gets.
+	closeWait, stalledCloseWait = 10 * time.Second, time.Second
 )
 
 // Options configure a Store.
@@ -50,7 +46,11 @@ type entry struct {
 	place  uint64
 	serial uint32
 	stamp  uint32 // of the file when its checksum was last verified; 0 before
-	made   bool
+
+	edition  uint16 // changes before the file's head does
+	renewing bool   // the head is in Store.renewals, and the file's is not to be read
+
+	made, replica bool // as the file's name has them
 }
 
 // Store is safe for concurrent use.
@@ -58,20 +58,25 @@ type Store struct {
 	dir    string
 	policy *raven.Cache
 	log    *zap.Logger
-	lock   *os.File
+
+	disk      *disk.Disk
+	directory directory
 
 	ram     *ristretto.Cache[uint64, *Object]
 	buffers [maxInMemory/diskPage + 1]sync.Pool // by pages
 	held    *held
-	open    descriptors
+	open    *disk.Descriptors
 	notes   *Notes
 	bans    bans
 
-	mu      sync.RWMutex // guards entries, and keeps them in step with policy
-	entries map[uint64]entry
-	watch   func(o Placed, present bool)
+	mu       sync.RWMutex // guards these, and keeps entries in step with policy
+	entries  map[uint64]entry
+	renewals renewals
+	watch    func(o Placed, present bool)
 
-	writer writer
+	writer  writer
+	garbage garbage
+	chores  chan struct{} // wakes tidyForever
 
 	loaded    chan struct{}
 	stop      context.CancelFunc
@@ -83,26 +88,29 @@ type Store struct {
 
 // Open takes over a cache directory. It fails only if another process has it,
 // or if its format is unknown.
-func Open(o Options) (*Store, error) {
+func Open(o Options) (*Store, error) { return open(o, disk.DefaultPatience()) }
+
+func open(o Options, patience disk.Patience) (*Store, error) {
 	s := &Store{
 		dir: o.Dir, policy: o.Policy, log: o.Log,
-		entries: map[uint64]entry{}, loaded: make(chan struct{}),
-		held: newHeld(max(o.Memory/4, minHeld)), open: descriptors{slots: make([]slot, keptOpenLimit())},
-		writer: writer{buffer: bufio.NewWriterSize(nil, writeSize)},
+		entries: map[uint64]entry{}, loaded: make(chan struct{}), chores: make(chan struct{}, 1),
+		held: newHeld(max(o.Memory/4, minHeld)), open: disk.NewDescriptors(),
 	}
-	if err := s.claim(); err != nil {
-		return nil, err
-	}
+	s.disk = disk.New(patience, s.reportStall)
+	s.writer.queue = s.disk.NewQueue(maxQueued)
+	s.notes = newNotes(s.disk, o.Dir+"/notes", notesBudget(o.Size))
 	tier := max(o.Memory-o.Memory/4, 1)
 	var err error
 	s.ram, err = ristretto.NewCache(&ristretto.Config[uint64, *Object]{
 		NumCounters: max(tier/512, 1024), MaxCost: tier, BufferItems: 64, IgnoreInternalCost: true,
 	})
 	if err != nil {
-		s.unlock()
 		return nil, err
 	}
-	s.notes = openNotes(filepath.Join(o.Dir, "notes"), notesBudget(o.Size))
+	if err := s.awaitClaim(); err != nil {
+		s.ram.Close()
+		return nil, err
+	}
 	s.restoreBans()
 	ctx, stop := context.WithCancel(context.Background())
 	s.stop = stop
@@ -110,7 +118,8 @@ func Open(o Options) (*Store, error) {
 		s.load(ctx)
 		s.sweepForever(ctx)
 	})
-	s.workers.Go(func() { s.open.closeIdleForever(ctx) })
+	s.workers.Go(func() { s.tidyForever(ctx) })
+	s.workers.Go(func() { s.open.CloseIdleForever(ctx) })
 	select {
 	case <-s.loaded:
 	case <-time.After(startWait):
@@ -118,69 +127,12 @@ func Open(o Options) (*Store, error) {
 	return s, nil
 }
 
-func (s *Store) claim() error {
-	if err := os.MkdirAll(s.dir, 0o700); err != nil {
-		s.diskFailed(err)
-		return nil
+func (s *Store) reportStall(stalled bool) {
+	if stalled {
+		s.log.Error("the disk has stalled; serving from RAM, peers and the origin until it answers", zap.String("dir", s.dir))
+	} else {
+		s.log.Info("the disk answers again", zap.String("dir", s.dir))
 	}
-	if dir, err := os.Open(s.dir); err == nil {
-		s.lock = dir
-		if errors.Is(syscall.Flock(int(dir.Fd()), syscall.LOCK_EX|syscall.LOCK_NB), syscall.EWOULDBLOCK) {
-			s.unlock()
-			return fmt.Errorf("another ravencache is using %s; give each node its own cache.dir", s.dir)
-		}
-	}
-	marker := filepath.Join(s.dir, "FORMAT")
-	found, _ := os.ReadFile(marker)
-	switch {
-	case string(found) == formatLine:
-	case strings.HasPrefix(string(found), formatLine[:len(formatLine)-2]) && strings.HasSuffix(string(found), "\n"):
-		s.unlock()
-		return fmt.Errorf("%s says %q, which this release cannot read; upgrade, or choose another cache.dir", marker, found)
-	default:
-		if err := os.WriteFile(marker, []byte(formatLine), 0o600); err != nil {
-			s.diskFailed(err)
-		}
-	}
-	return nil
-}
-
-func (s *Store) unlock() {
-	if s.lock != nil {
-		s.lock.Close()
-	}
-}
-
-// load rebuilds the index from file names.
-func (s *Store) load(ctx context.Context) {
-	defer close(s.loaded)
-	_ = os.Remove(s.path(partialName))
-	for shard := range 16 {
-		prefix := fmt.Sprintf("%x/", shard)
-		dir, err := os.Open(s.path(prefix))
-		for err == nil && ctx.Err() == nil {
-			var names []string
-			names, err = dir.Readdirnames(4096)
-			for _, name := range names {
-				if !s.restore(prefix + name) {
-					s.unlink(prefix + name)
-				}
-			}
-		}
-		dir.Close()
-	}
-}
-
-func (s *Store) restore(name string) bool {
-	it, e, ok := parseName(name)
-	s.mu.Lock()
-	defer s.mu.Unlock()
-	if _, twice := s.entries[it.Key]; !ok || twice || !s.policy.Restore(it) {
-		return false
-	}
-	s.writer.serial = max(s.writer.serial, e.serial)
-	s.index(it.Key, e)
-	return true
 }
 
 func (s *Store) index(id uint64, e entry) {
@@ -190,24 +142,40 @@ func (s *Store) index(id uint64, e entry) {
 	}
 }
 
-// unindex forgets an item that the policy no longer counts, and names its file.
-func (s *Store) unindex(it raven.Item) string {
+// unindex forgets an item that the policy no longer counts, and has its file deleted.
+func (s *Store) unindex(it raven.Item) {
 	e := s.entries[it.Key]
 	delete(s.entries, it.Key)
-	s.open.close(it.Key) // or the file would keep its room on the disk
+	s.renewals.remove(it.Key)
+	s.open.Close(it.Key) // or the file would keep its room on the disk
+	s.ram.Del(it.Key)
 	if s.watch != nil {
 		s.watch(Placed{it.Key, e.place, e.made}, false)
 	}
-	return fileName(it, e)
+	s.throwAway(it, e)
+}
+
+func (s *Store) remove(id uint64) {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	s.removeLocked(id)
+}
+
+func (s *Store) removeLocked(id uint64) {
+	if _, ok := s.entries[id]; ok {
+		it, _ := s.policy.Get(id)
+		s.policy.Remove(id)
+		s.unindex(it)
+	}
+}
+
+// current is the entry of an object, unless that version has gone. The caller holds s.mu.
+func (s *Store) current(o *Object) (entry, bool) {
+	e, ok := s.entries[o.id]
+	return e, ok && e.serial == o.serial && o.path != ""
 }
 
 func (s *Store) path(name string) string { return s.dir + "/objects/" + name }
-
-func (s *Store) unlink(name string) {
-	if err := os.Remove(s.path(name)); err != nil && !errors.Is(err, fs.ErrNotExist) {
-		s.diskFailed(err)
-	}
-}
 
 // Placed is an object on disk, with the point by which it finds its home.
 type Placed struct {
@@ -237,6 +205,10 @@ func (s *Store) List() []Placed {
 // Loaded is closed when every file found at the start is in the index.
 func (s *Store) Loaded() <-chan struct{} { return s.loaded }
 
+// Stall is closed when the disk stalls, or already is. A start should not wait
+// for Loaded beyond it.
+func (s *Store) Stall() <-chan struct{} { return s.disk.Stall() }
+
 // Notes is where a node keeps what it has learned.
 func (s *Store) Notes() *Notes { return s.notes }
 
@@ -250,6 +222,9 @@ type Stats struct {
 	Damaged     uint64 `json:"damaged"`
 	WriteErrors uint64 `json:"write_errors"`
 	DiskFailing bool   `json:"disk_failing"`
+	DiskStalled bool   `json:"disk_stalled"`
+	DiskStalls  uint64 `json:"disk_stalls"`
+	QueuedBytes int64  `json:"queued_bytes"` // of objects that wait to be written
 }
 
 // Stats reads the counters.
@@ -262,14 +237,34 @@ func (s *Store) Stats() Stats {
 		MemoryBytes: s.ram.MaxCost() - s.ram.RemainingCost() + s.held.bytes(),
 		Evictions:   s.evictions.Load(), Refusals: s.refusals.Load(), Damaged: s.damaged.Load(),
 		WriteErrors: s.writer.errors.Load(), DiskFailing: s.writer.failedAt.Load() != 0,
+		DiskStalled: s.disk.Stalled(), DiskStalls: s.disk.Stalls(), QueuedBytes: s.writer.queue.Queued(),
 	}
 }
 
-// Close releases the directory. No other call may be running or follow.
+// Close writes what is queued and releases the directory. No other call may be
+// running or follow. On a stalled disk that goes on after Close has returned.
 func (s *Store) Close() {
 	s.stop()
-	s.workers.Wait()
-	s.ram.Close()
-	s.open.closeAll()
-	s.unlock()
+	closed := make(chan struct{})
+	go func() {
+		defer close(closed)
+		s.workers.Wait()
+		s.notes.close()
+		s.ram.Close()
+		s.disk.FinishClosing()
+		s.directory.release()
+	}()
+	wait := time.NewTimer(closeWait)
+	for stall := s.disk.Stall(); ; {
+		select {
+		case <-closed:
+			return
+		case <-stall:
+			stall = nil
+			wait.Reset(stalledCloseWait)
+		case <-wait.C:
+			s.log.Warn("stopping without the writes that the disk has not taken", zap.String("dir", s.dir))
+			return
+		}
+	}
 }

@@ -21,6 +21,7 @@ import (
 	"ravencache/internal/httpcache"
 	"ravencache/internal/wire"
 	"ravencache/raven"
+	"ravencache/segcache/internal/disk"
 )
 
 func TestMain(m *testing.M) {
@@ -143,12 +144,19 @@ func TestANodeThatMissedMorePurgesThanTheLogHoldsDropsEverything(t *testing.T) {
 
 func TestTitleNotesGiveWayAndDamagedOnesAreRefused(t *testing.T) {
 	dir := t.TempDir()
-	notes := openNotes(dir, 40<<10)
+	openNotes := func() *Notes {
+		notes := newNotes(disk.New(disk.DefaultPatience(), nil), dir, 40<<10)
+		notes.start()
+		t.Cleanup(notes.close)
+		return notes
+	}
+	notes := openNotes()
 	_ = notes.Save("demand", []byte("kept"))
 	for i := range 30 {
 		_ = notes.Save(fmt.Sprint(TitleNote, i), make([]byte, 3000))
 	}
-	titles := openNotes(dir, 40<<10).Titles()
+	notes.close()
+	titles := openNotes().Titles()
 	if kept, _ := notes.Load("demand"); string(kept) != "kept" || len(titles) != 8 || notes.Titles()[7] != TitleNote+"29" {
 		t.Errorf("%q, %v", kept, titles)
 	}

@@ -1,14 +1,11 @@
 package segcache
 
 import (
-	"bufio"
 	"errors"
 	"hash/crc32"
 	"io"
-	"io/fs"
+	"math"
 	"os"
-	"path/filepath"
-	"sync"
 	"sync/atomic"
 	"time"
 
@@ -16,152 +13,147 @@ import (
 
 	"ravencache/internal/wire"
 	"ravencache/raven"
+	"ravencache/segcache/internal/disk"
 )
 
 const (
 	partialName = "partial"
-	// maxWriters bounds the queue for a disk that has stalled.
-	maxWriters = 4096
-	// writeSize makes the kernel cache a file in large pages, which sendfile walks faster.
-	writeSize = 2 << 20
+	// maxQueued bounds the bytes that wait for a disk that cannot keep up.
+	maxQueued = 256 << 20
+	// minQueued is what the smallest object counts for in that queue: its fill holds as much.
+	minQueued = 64 << 10
 	diskRetry = time.Second
+	// never is a time of failure after which the disk is not tried again.
+	never = math.MaxInt64
 )
 
 // The reasons for which Put stores nothing.
 var (
 	ErrRefused = errors.New("worth less than what it would evict")
 	ErrPurged  = errors.New("purged while it was being fetched")
-	ErrNoDisk  = errors.New("the disk is failing, busy or still being listed")
+	ErrNoDisk  = disk.ErrUnavailable
 )
 
 // writer lets one object at a time evict and be written, which is what makes
 // the size limit hold at every instant.
 type writer struct {
-	sync.Mutex
-	serial   uint32
-	buffer   *bufio.Writer
-	queued   atomic.Int32
+	queue    *disk.Queue
+	serial   uint32 // used in the queue's turn
 	failedAt atomic.Int64
 	errors   atomic.Uint64
 }
 
 // Put offers a complete response to the disk. The store sets the item's Key
-// and Size. Whatever the outcome, an earlier version is gone.
+// and Size. Whatever the outcome, an earlier version is gone, and body is not
+// used after Put has returned.
 func (s *Store) Put(head *Head, body io.WriterTo, it raven.Item, place uint64) error {
 	it.Key = head.ID()
 	if s.Banned(head) {
 		return ErrPurged
 	}
 	defer s.held.remove(it.Key, nil)
-	defer s.writer.queued.Add(-1)
-	if s.writer.queued.Add(1) > maxWriters || !s.writable() {
-		s.remove(it.Key)
+	if s.remove(it.Key); !s.Writable() {
 		return ErrNoDisk
 	}
 	encoded := s.encodeStoredHead(head)
 	it.Size = charge(head.Size + int64(len(encoded)) + footerSize)
-
-	s.writer.Lock()
-	defer s.writer.Unlock()
-	if !s.makeRoom(it) {
-		s.refusals.Add(1)
-		return ErrRefused
-	}
-	s.writer.serial++
-	e := entry{place: place, serial: s.writer.serial, made: it.Made}
-	if err := s.write(fileName(it, e), body, encoded); err != nil {
-		s.policy.Remove(it.Key)
-		s.diskFailed(err)
+	e := entry{place: place, made: it.Made, replica: it.Replica}
+	err := s.writer.queue.Write(max(it.Size, minQueued), func() error {
+		if !s.admit(it) {
+			s.refusals.Add(1)
+			return ErrRefused
+		}
+		s.writer.serial++
+		e.serial = s.writer.serial
+		if err := s.write(it, e, body, encoded); err != nil {
+			s.policy.Remove(it.Key)
+			s.diskFailed(err)
+			return ErrNoDisk
+		}
+		s.diskWorked()
+		return s.indexUnlessBanned(head, e)
+	})
+	if errors.Is(err, ErrNoDisk) {
 		return ErrNoDisk
 	}
-	if s.writer.failedAt.Swap(0) != 0 {
-		s.log.Info("the cache directory can be written again")
-	}
-	s.mu.Lock()
-	defer s.mu.Unlock()
-	s.index(it.Key, e)
-	if s.Banned(head) { // a sweep may have passed while the file was written
-		s.removeLocked(it.Key)
-		return ErrPurged
-	}
-	return nil
+	return err
 }
 
-func (s *Store) writable() bool {
+// Writable reports that Put would try the disk now. It does not wait.
+func (s *Store) Writable() bool {
 	select {
 	case <-s.loaded:
-		return time.Since(time.Unix(0, s.writer.failedAt.Load())) > diskRetry
+		return !s.disk.Stalled() && !s.failedLately()
 	default:
 		return false
 	}
 }
 
-func (s *Store) remove(id uint64) {
-	s.mu.Lock()
-	defer s.mu.Unlock()
-	s.removeLocked(id)
+func (s *Store) failedLately() bool {
+	return time.Since(time.Unix(0, s.writer.failedAt.Load())) <= diskRetry
 }
 
-func (s *Store) makeRoom(it raven.Item) bool {
+func (s *Store) admit(it raven.Item) bool {
 	s.mu.Lock()
+	defer s.mu.Unlock()
 	s.removeLocked(it.Key)
+	return s.admitLocked(it)
+}
+
+func (s *Store) admitLocked(it raven.Item) bool {
 	victims, admitted := s.policy.Admit(time.Now(), it)
-	names := make([]string, len(victims))
-	for i, victim := range victims {
-		names[i] = s.unindex(victim)
-	}
-	s.mu.Unlock()
-	for i, name := range names {
-		s.unlink(name)
-		s.ram.Del(victims[i].Key)
+	for _, victim := range victims {
+		s.unindex(victim)
 	}
 	s.evictions.Add(uint64(len(victims)))
 	return admitted
 }
 
 // write does not sync: after a power cut the checksums find what was lost.
-func (s *Store) write(name string, body io.WriterTo, head wire.Writer) error {
-	partial, final := s.path(partialName), s.path(name)
-	var f *os.File
-	err := inDirectory(partial, func() (err error) {
-		f, err = os.OpenFile(partial, os.O_WRONLY|os.O_CREATE|os.O_TRUNC, 0o600)
-		return err
-	})
-	if err != nil {
+func (s *Store) write(it raven.Item, e entry, body io.WriterTo, head wire.Writer) error {
+	if err := s.freeRoom(it.Key, it.Size, s.disk.Writes.Do); err != nil {
 		return err
 	}
-	sum := crc32.New(castagnoli)
-	s.writer.buffer.Reset(f)
-	if _, err = body.WriteTo(io.MultiWriter(sum, s.writer.buffer)); err == nil {
-		_, _ = s.writer.buffer.Write(seal(head, sum.Sum32()))
-		err = s.writer.buffer.Flush()
+	draft, sum := s.disk.NewDraft(s.path(partialName)), crc32.New(castagnoli)
+	_, err := body.WriteTo(io.MultiWriter(sum, draft))
+	if err == nil {
+		_, err = draft.Write(seal(head, sum.Sum32()))
 	}
-	if err = errors.Join(err, f.Close()); err == nil {
-		err = inDirectory(final, func() error { return os.Rename(partial, final) })
+	if err == nil {
+		err = draft.Commit(s.path(fileName(it, e)))
 	}
 	if err != nil {
-		_ = os.Remove(partial)
+		draft.Discard()
 	}
 	return err
 }
 
-// inDirectory runs create, making path's directory if it is missing. That also
-// mends a cache that was emptied by hand under a running node.
-func inDirectory(path string, create func() error) error {
-	if err := create(); !errors.Is(err, fs.ErrNotExist) {
-		return err
+func (s *Store) indexUnlessBanned(head *Head, e entry) error {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	s.index(head.ID(), e)
+	if s.Banned(head) { // a sweep may have passed while the file was written
+		s.removeLocked(head.ID())
+		return ErrPurged
 	}
-	if err := os.MkdirAll(filepath.Dir(path), 0o700); err != nil {
-		return err
-	}
-	return create()
+	return nil
 }
 
+// diskFailed passes over a stall, which is reported by itself.
 func (s *Store) diskFailed(err error) {
+	if errors.Is(err, ErrNoDisk) || s.writer.failedAt.Load() == never {
+		return
+	}
 	s.writer.errors.Add(1)
 	if s.writer.failedAt.Swap(time.Now().UnixNano()) == 0 {
 		s.log.Error("cannot write to the cache directory; serving from RAM and the origin until that is mended",
 			zap.String("dir", s.dir), zap.Error(err))
+	}
+}
+
+func (s *Store) diskWorked() {
+	if s.writer.failedAt.Swap(0) != 0 {
+		s.log.Info("the cache directory can be written again")
 	}
 }
 
@@ -177,21 +169,22 @@ func (s *Store) Hold(head *Head, body []byte) {
 // CanHold reports whether Hold would take a body of this size.
 func (s *Store) CanHold(size int64) bool { return size <= s.held.limit/2 }
 
-// Refresh gives an object the head that a validation returned. The file is not
-// rewritten, so after a restart the object is validated once more.
-func (s *Store) Refresh(o *Object, head *Head) *Object {
-	fresh := &Object{Head: head, Body: o.Body, id: o.id, path: o.path, serial: o.serial, bodySum: o.bodySum}
-	fresh.stamp.Store(o.stamp.Load())
-	s.held.put(fresh)
-	return fresh
+// Spill opens a nameless file beside the objects, for a body that is on its
+// way and does not fit in RAM. Its calls wait for a stalled disk; Scratch's do not.
+func (s *Store) Spill() (*os.File, error) { return s.disk.CreateNameless(s.dir) }
+
+// ScratchFile is a nameless file whose calls fail with ErrNoDisk when the disk stalls.
+type ScratchFile interface {
+	io.ReaderAt
+	io.WriterAt
+	io.Closer
 }
 
-// Spill opens a nameless file beside the objects, for a body that is on its
-// way and does not fit in RAM.
-func (s *Store) Spill() (*os.File, error) {
-	f, err := os.CreateTemp(s.dir, "spill-")
-	if err == nil {
-		_ = os.Remove(f.Name())
+// Scratch is Spill for a body that viewers wait for.
+func (s *Store) Scratch() (ScratchFile, error) {
+	f, err := s.disk.NewSpill(s.dir)
+	if err != nil {
+		return nil, err
 	}
-	return f, err
+	return f, nil
 }

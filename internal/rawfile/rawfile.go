@@ -1,9 +1,10 @@
 // Package rawfile reads files by bare descriptor, for the path of a hit.
 //
 // Each ordinary system call wakes the Go runtime's monitor thread, which then
-// competes with the request for its core. So on Linux a call is first tried
-// behind the scheduler's back, in a form that cannot wait for the disk, and is
-// made the ordinary way only if it would have to.
+// competes with the request for its core. So on Linux some calls are made behind
+// the scheduler's back. One that blocked there would stop the whole process at the
+// next collection, so each is made only in a form that is answered from RAM.
+// OpenCached, StatCached, IsCached and ReadCached are those; the others may block.
 package rawfile
 
 import (
@@ -17,31 +18,51 @@ import (
 // File is an open descriptor.
 type File int
 
+// FileSystem says which calls can be answered from RAM.
+type FileSystem uint8
+
+const (
+	// Opaque may ask a server or a daemon at any call.
+	Opaque FileSystem = iota
+	// Local allows OpenCached, StatCached and ReadNoWait.
+	Local
+	// Transparent also shows its page cache, and so allows IsCached and ReadCached.
+	Transparent
+)
+
 // Open opens a file for reading.
 func Open(path string) (File, error) {
-	if f, ok := openCached(path); ok {
-		return f, nil
+	fd, err := unix.Open(path, unix.O_RDONLY|unix.O_CLOEXEC|noAccessTime, 0)
+	if errors.Is(err, unix.EPERM) { // another user's file
+		fd, err = unix.Open(path, unix.O_RDONLY|unix.O_CLOEXEC, 0)
 	}
-	fd, err := unix.Open(path, unix.O_RDONLY|unix.O_CLOEXEC, 0)
 	if err != nil {
 		return 0, &fs.PathError{Op: "open", Path: path, Err: err}
 	}
 	return File(fd), nil
 }
 
+// Close closes the file. The last close of a deleted file waits for the disk.
+func (f File) Close() error { return unix.Close(int(f)) }
+
 // Stat gives the size, and the time of the last change in nanoseconds. It fails
 // for a file that has been deleted.
 func (f File) Stat() (size, modified int64, err error) {
 	var info unix.Stat_t
-	if err = f.stat(&info); err == nil && info.Nlink == 0 {
-		err = fs.ErrNotExist
+	err = unix.Fstat(int(f), &info)
+	return describe(&info, err)
+}
+
+func describe(info *unix.Stat_t, failure error) (size, modified int64, err error) {
+	if failure == nil && info.Nlink == 0 {
+		failure = fs.ErrNotExist
 	}
-	return info.Size, info.Mtim.Nano(), err
+	return info.Size, info.Mtim.Nano(), failure
 }
 
 // ReadAt implements io.ReaderAt.
 func (f File) ReadAt(p []byte, offset int64) (int, error) {
-	for got := f.ReadCached(p, offset); got < len(p); {
+	for got := 0; got < len(p); {
 		n, err := unix.Pread(int(f), p[got:], offset+int64(got))
 		switch {
 		case errors.Is(err, unix.EINTR):

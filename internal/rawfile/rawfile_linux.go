@@ -7,36 +7,73 @@ import (
 	"golang.org/x/sys/unix"
 )
 
-// resolveCached makes openat2 fail rather than read a directory (Linux 5.12).
-const resolveCached = 0x20
+const (
+	// resolveCached makes openat2 fail rather than read a directory (Linux 5.12).
+	resolveCached = 0x20
+	// noAccessTime keeps a read from waiting for the file system's journal.
+	noAccessTime = unix.O_NOATIME
+)
 
-func openCached(path string) (File, bool) {
+// FileSystem tells what the file lies on. It may block.
+func (f File) FileSystem() FileSystem {
+	var info unix.Statfs_t
+	if unix.Fstatfs(int(f), &info) != nil {
+		return Opaque
+	}
+	switch uint32(info.Type) {
+	case unix.EXT4_SUPER_MAGIC, unix.XFS_SUPER_MAGIC, unix.BTRFS_SUPER_MAGIC, unix.F2FS_SUPER_MAGIC, unix.TMPFS_MAGIC:
+		if _, errno := f.cachedPages(0, 1); errno == 0 { // Linux 6.5
+			return Transparent
+		}
+		return Local
+	case unix.OVERLAYFS_SUPER_MAGIC: // the pages belong to the layer below
+		return Local
+	}
+	return Opaque
+}
+
+// OpenCached opens a file for reading if the kernel has its path at hand.
+func OpenCached(path string) (File, bool) {
 	name, err := unix.BytePtrFromString(path)
 	if err != nil {
 		return 0, false
 	}
-	how, here := unix.OpenHow{Flags: unix.O_RDONLY | unix.O_CLOEXEC, Resolve: resolveCached}, unix.AT_FDCWD
+	// Without O_NONBLOCK it would wait for another process's lease.
+	how, here := unix.OpenHow{Flags: unix.O_RDONLY | unix.O_CLOEXEC | unix.O_NONBLOCK | noAccessTime, Resolve: resolveCached}, unix.AT_FDCWD
 	fd, _, errno := unix.RawSyscall6(unix.SYS_OPENAT2, uintptr(here), uintptr(unsafe.Pointer(name)), uintptr(unsafe.Pointer(&how)), unix.SizeofOpenHow, 0, 0)
 	return File(fd), errno == 0
 }
 
-func (f File) stat(info *unix.Stat_t) error {
-	if _, _, errno := unix.RawSyscall(unix.SYS_FSTAT, uintptr(f), uintptr(unsafe.Pointer(info)), 0); errno != 0 {
-		return errno
+// StatCached is Stat. A local file system keeps an open file's inode in RAM.
+func (f File) StatCached() (size, modified int64, err error) {
+	var info unix.Stat_t
+	if _, _, errno := unix.RawSyscall(unix.SYS_FSTAT, uintptr(f), uintptr(unsafe.Pointer(&info)), 0); errno != 0 {
+		err = errno
 	}
-	return nil
+	return describe(&info, err)
 }
 
-// Close closes the file.
-func (f File) Close() error {
-	if _, _, errno := unix.RawSyscall(unix.SYS_CLOSE, uintptr(f), 0, 0); errno != 0 {
-		return errno
-	}
-	return nil
+// IsCached reports that the page cache has every page of a range. It also counts
+// pages that the disk is still filling.
+func (f File) IsCached(offset, count int64) bool {
+	size := int64(os.Getpagesize())
+	pages, errno := f.cachedPages(offset, count)
+	return errno == 0 && pages > (offset+count-1)/size-offset/size
 }
 
-// ReadCached reads as much as the page cache has, which may be nothing.
+func (f File) cachedPages(offset, count int64) (int64, unix.Errno) {
+	var pages unix.Cachestat_t
+	span := unix.CachestatRange{Off: uint64(offset), Len: uint64(count)}
+	_, _, errno := unix.RawSyscall6(unix.SYS_CACHESTAT, uintptr(f), uintptr(unsafe.Pointer(&span)), uintptr(unsafe.Pointer(&pages)), 0, 0, 0)
+	return int64(pages.Cache), errno
+}
+
+// ReadCached reads nothing unless the page cache has the whole range. RWF_NOWAIT
+// alone may start a read, which waits when the disk's queue is full.
 func (f File) ReadCached(p []byte, offset int64) int {
+	if !f.IsCached(offset, int64(len(p))) {
+		return 0
+	}
 	part := unix.Iovec{Base: unsafe.SliceData(p)}
 	part.SetLen(len(p))
 	n, _, errno := unix.RawSyscall6(unix.SYS_PREADV2, uintptr(f), uintptr(unsafe.Pointer(&part)), 1, uintptr(offset), 0, unix.RWF_NOWAIT)
@@ -46,23 +83,21 @@ func (f File) ReadCached(p []byte, offset int64) int {
 	return int(n)
 }
 
-// SendTo is sendfile to a socket that does not block. A caller who knows that the
-// file is warm saves asking the page cache.
+// ReadNoWait reads as much as the page cache has, by an ordinary call.
+func (f File) ReadNoWait(p []byte, offset int64) int {
+	n, _ := unix.Preadv2(int(f), [][]byte{p}, offset, unix.RWF_NOWAIT)
+	return max(n, 0)
+}
+
+// SendTo is sendfile to a socket that does not block. warm says that nothing is
+// reading the file from the disk, so that a cached page is a complete one.
 func (f File) SendTo(socket uintptr, offset *int64, count int64, warm bool) (int64, unix.Errno) {
 	var n uintptr
 	var errno unix.Errno
-	if warm || f.isCached(*offset, count) {
+	if warm && f.IsCached(*offset, count) {
 		n, _, errno = unix.RawSyscall6(unix.SYS_SENDFILE, socket, uintptr(f), uintptr(unsafe.Pointer(offset)), uintptr(count), 0, 0)
 	} else {
 		n, _, errno = unix.Syscall6(unix.SYS_SENDFILE, socket, uintptr(f), uintptr(unsafe.Pointer(offset)), uintptr(count), 0, 0)
 	}
 	return int64(n), errno
-}
-
-// isCached is always false before Linux 6.5.
-func (f File) isCached(offset, count int64) bool {
-	var pages unix.Cachestat_t
-	span, size := unix.CachestatRange{Off: uint64(offset), Len: uint64(count)}, int64(os.Getpagesize())
-	_, _, errno := unix.RawSyscall6(unix.SYS_CACHESTAT, uintptr(f), uintptr(unsafe.Pointer(&span)), uintptr(unsafe.Pointer(&pages)), 0, 0, 0)
-	return errno == 0 && int64(pages.Cache) > (offset+count-1)/size-offset/size
 }

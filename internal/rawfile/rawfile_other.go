@@ -2,14 +2,22 @@
 
 package rawfile
 
-import "golang.org/x/sys/unix"
+const noAccessTime = 0
 
-func openCached(string) (File, bool) { return 0, false }
+// FileSystem is always Opaque here.
+func (f File) FileSystem() FileSystem { return Opaque }
 
-func (f File) stat(info *unix.Stat_t) error { return unix.Fstat(int(f), info) }
+// OpenCached always fails here.
+func OpenCached(string) (File, bool) { return 0, false }
 
-// Close closes the file.
-func (f File) Close() error { return unix.Close(int(f)) }
+// StatCached is Stat here.
+func (f File) StatCached() (size, modified int64, err error) { return f.Stat() }
 
-// ReadCached reads as much as the page cache has, which may be nothing.
+// IsCached is always false here.
+func (f File) IsCached(_, _ int64) bool { return false }
+
+// ReadCached reads nothing here.
 func (f File) ReadCached([]byte, int64) int { return 0 }
+
+// ReadNoWait reads nothing here.
+func (f File) ReadNoWait([]byte, int64) int { return 0 }

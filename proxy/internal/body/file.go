@@ -42,7 +42,8 @@ func (b *File) Close() error {
 	}
 	b.closed = true
 	if b.file != nil {
-		return b.file.Close()
+		go b.file.Close() // the last close of a deleted file waits for the disk
+		return nil
 	}
 	return b.Stored.Close()
 }

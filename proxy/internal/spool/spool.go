@@ -6,7 +6,6 @@ import (
 	"context"
 	"errors"
 	"io"
-	"os"
 	"sync"
 	"sync/atomic"
 )
@@ -16,21 +15,29 @@ const ChunkSize = 64 << 10
 
 type chunk [ChunkSize]byte
 
-// ErrNoRoom means that neither RAM nor the disk can take more of a body.
+// ErrNoRoom means that neither RAM nor the disk can take more of a body. Nothing that was
+// read is lost, so the rest can still be had from its source.
 var ErrNoRoom = errors.New("no room in RAM or on disk for a body in transit")
+
+// File takes the chunks that do not fit in RAM. No call of it may wait for long.
+type File interface {
+	io.ReaderAt
+	io.WriterAt
+	io.Closer
+}
 
 // Pool bounds the RAM of all spools together. Past its budget they spill to
 // files, and if that fails they may take twice the budget.
 type Pool struct {
 	budget int64
-	spill  func() (*os.File, error)
+	spill  func() (File, error)
 	used   atomic.Int64
 	free   sync.Pool
 }
 
 // NewPool makes a pool; spill opens a nameless file.
-func NewPool(budget int64, spill func() (*os.File, error)) *Pool {
-	return &Pool{budget: budget, spill: spill}
+func NewPool[F File](budget int64, spill func() (F, error)) *Pool {
+	return &Pool{budget: budget, spill: func() (File, error) { return spill() }}
 }
 
 // Used is the RAM that spools hold now.
@@ -59,10 +66,11 @@ type Spool struct {
 	// The writer alone uses these.
 	written int64
 	onDisk  bool // the chunk being written goes to the file
+	failed  bool // the file takes no more
 
 	mu      sync.Mutex
 	chunks  []*chunk // nil where a chunk is in the file
-	file    *os.File
+	file    File
 	visible int64
 	end     error         // io.EOF after a whole body
 	grown   chan struct{} // non-nil while someone waits
@@ -102,10 +110,11 @@ func (s *Spool) ReadOnce(r io.Reader) error {
 	scratch := s.pool.take()
 	n, err := r.Read(scratch[within:])
 	if _, failed := s.file.WriteAt(scratch[within:][:n], s.written); failed != nil {
-		// The disk has filled: this chunk comes back to RAM.
-		if _, lost := s.file.ReadAt(scratch[:within], s.written-within); lost != nil || s.pool.Used() > 2*s.pool.budget {
+		// The disk has filled or stalled: this chunk comes back to RAM.
+		s.failed = true
+		if _, lost := s.file.ReadAt(scratch[:within], s.written-within); lost != nil {
 			s.pool.give(scratch)
-			return errors.Join(ErrNoRoom, failed)
+			return errors.Join(failed, lost)
 		}
 		s.mu.Lock()
 		s.chunks[index], s.onDisk = scratch, false
@@ -121,10 +130,12 @@ func (s *Spool) grow() error {
 	file := s.file
 	short := s.pool.Used() >= s.pool.budget
 	if short && file == nil {
-		file, _ = s.pool.spill()
+		if opened, err := s.pool.spill(); err == nil {
+			file = opened
+		}
 	}
 	var c *chunk
-	if s.onDisk = short && file != nil; !s.onDisk {
+	if s.onDisk = short && file != nil && !s.failed; !s.onDisk {
 		if s.pool.Used() >= 2*s.pool.budget {
 			return ErrNoRoom
 		}

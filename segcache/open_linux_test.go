@@ -31,15 +31,15 @@ func TestAFileStaysOpenOnlyWhileItIsCurrentAndInUse(t *testing.T) {
 		"replaced while it is read": func(t *testing.T, s *Store) {
 			o, _ := s.Get("a", "")
 			f, err := s.Open(o)
-			if err != nil || !f.Warm {
+			if err != nil {
 				t.Fatalf("got %+v, %v", f, err)
 			}
 			replace(t, s)
 			f.Close()
 		},
 		"idle": func(_ *testing.T, s *Store) {
-			s.open.closeIdle()
-			s.open.closeIdle()
+			s.open.CloseIdle()
+			s.open.CloseIdle()
 		},
 		"deleted by hand": func(t *testing.T, s *Store) {
 			if err := os.RemoveAll(s.path("")); err != nil || get(s, "a") != nil {
@@ -50,10 +50,13 @@ func TestAFileStaysOpenOnlyWhileItIsCurrentAndInUse(t *testing.T) {
 		t.Run(name, func(t *testing.T) {
 			dir := t.TempDir()
 			s := openStore(t, dir, 1<<20)
-			if err := put(s, headOf("a", first), first); err != nil || !bytes.Equal(get(s, "a"), first) || openObjects(dir) != 1 {
+			err := put(s, headOf("a", first), first)
+			got := get(s, "a")
+			if s.disk.FinishClosing(); err != nil || !bytes.Equal(got, first) || openObjects(dir) != 1 {
 				t.Errorf("after a hit %d files are open, %v", openObjects(dir), err)
 			}
-			if end(t, s); openObjects(dir) != 0 {
+			end(t, s)
+			if s.disk.FinishClosing(); openObjects(dir) != 0 {
 				t.Error("the file is still open")
 			}
 			if strings.HasPrefix(name, "replaced") && !bytes.Equal(get(s, "a"), second) {
