@@ -29,7 +29,7 @@ type Inventory interface {
 	Watch(func(o segcache.Placed, present bool))
 }
 
-// Options configure a node's membership. No function may be nil.
+// Options configure a node's membership. No function may be nil, unless it says so.
 type Options struct {
 	Name      string
 	Config    config.Cluster
@@ -45,6 +45,11 @@ type Options struct {
 	Hear func(from *Peer, news []byte)
 	// Meet runs when a peer appears or returns, until it succeeds.
 	Meet func(ctx context.Context, p *Peer) error
+	// Remembered lists gossip addresses that are tried beside those of cluster.join. It may be nil.
+	Remembered func() []string
+	// Consult runs now and then while this node is kept out because another has its name.
+	// The peer is no member, and can be called until Consult returns. It may be nil.
+	Consult func(ctx context.Context, p *Peer)
 }
 
 // Cluster is safe for concurrent use.
@@ -53,7 +58,7 @@ type Cluster struct {
 	log      *zap.Logger
 	quiet    *logging.Limiter
 	secure   *tls.Config
-	gossip   []byte // the key
+	gossip   [][]byte // the keys; the first encrypts
 	handlers map[string]Handler
 	instance uint64
 
@@ -61,6 +66,7 @@ type Cluster struct {
 	list     atomic.Pointer[memberlist.Memberlist]
 	sites    atomic.Uint64
 	catalog
+	namesakes namesakes
 
 	mu    sync.Mutex
 	peers map[string]*Peer
@@ -82,8 +88,12 @@ func New(o Options) (*Cluster, error) {
 		o: o, log: o.Log, quiet: logging.NewLimiter(time.Minute), instance: rand.Uint64(),
 		handlers: map[string]Handler{}, peers: map[string]*Peer{}, lost: map[string]time.Time{},
 	}
+	secrets := []string{string(o.Config.Secret)}
+	if second := o.Config.SecondSecret; second != "" && second != o.Config.Secret {
+		secrets = append(secrets, string(second))
+	}
 	var err error
-	if c.gossip, c.secure, err = deriveKeys(string(o.Config.Secret)); err != nil {
+	if c.gossip, c.secure, err = deriveKeys(secrets...); err != nil {
 		return nil, err
 	}
 	if c.listener, err = net.Listen("tcp", o.Config.PeerListen); err != nil {

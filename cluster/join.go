@@ -7,6 +7,7 @@ import (
 	"net"
 	"slices"
 	"strconv"
+	"strings"
 	"sync"
 	"sync/atomic"
 	"time"
@@ -19,6 +20,8 @@ const (
 	defaultGossipPort = 7946
 	rejoinEvery       = 2 * time.Second
 	joinsAtOnce       = 4
+	// firstJoins is more, so that a start is not held up by the addresses of dead nodes.
+	firstJoins = 64
 	// rememberLost is how long a vanished member's address is tried. That heals
 	// a partition that has no cluster.join address on one side.
 	rememberLost = time.Hour
@@ -26,22 +29,22 @@ const (
 
 // joinForever repeats the join, as memberlist never does after a long partition.
 func (c *Cluster) joinForever(tried chan struct{}) {
-	c.join()
+	c.join(firstJoins)
 	close(tried)
 	for wait := rejoinEvery / 16; pause(c.ctx, wait); wait = min(2*wait, rejoinEvery) {
-		c.join()
+		c.join(joinsAtOnce)
 	}
 }
 
-func (c *Cluster) join() {
+func (c *Cluster) join(atOnce int) {
 	strangers := c.strangers()
 	rand.Shuffle(len(strangers), func(i, j int) { strangers[i], strangers[j] = strangers[j], strangers[i] })
 	var attempts sync.WaitGroup
-	for _, address := range strangers[:min(len(strangers), joinsAtOnce)] {
+	for _, address := range strangers[:min(len(strangers), atOnce)] {
 		attempts.Go(func() {
 			_, err := c.list.Load().Join([]string{address})
 			switch {
-			case err == nil:
+			case err == nil || strings.Contains(err.Error(), errNameTaken.Error()): // memberlist keeps only the text
 			case isWrongSecret(err.Error()):
 				c.wrongSecret(address)
 			case len(c.Peers()) == 0 && c.quiet.Allow("join"):
@@ -58,6 +61,9 @@ func (c *Cluster) strangers() []string {
 	maps.DeleteFunc(c.lost, func(_ string, since time.Time) bool { return time.Since(since) > rememberLost })
 	addresses := slices.Collect(maps.Keys(c.lost))
 	c.mu.Unlock()
+	if c.o.Remembered != nil {
+		addresses = append(addresses, c.o.Remembered()...)
+	}
 	for _, name := range c.o.Config.Join {
 		host, port := splitDefault(name, defaultGossipPort)
 		ctx, cancel := context.WithTimeout(c.ctx, rejoinEvery)

@@ -20,33 +20,52 @@ const stretchRounds = 50_000
 
 var errWrongSecret = errors.New("the other side has a different cluster.secret")
 
-// deriveKeys turns the secret into the gossip key and one TLS identity that all
-// members share. Each side of a connection must prove that it holds it.
-func deriveKeys(secret string) (gossip []byte, secure *tls.Config, err error) {
-	keys, err := pbkdf2.Key(sha512.New, secret, []byte("ravencache cluster keys 1"), stretchRounds, 32+ed25519.SeedSize)
+// keys are what one secret gives: the gossip key, and a TLS identity that all members share.
+type keys struct {
+	gossip   []byte
+	identity ed25519.PrivateKey
+}
+
+func stretch(secret string) (keys, error) {
+	derived, err := pbkdf2.Key(sha512.New, secret, []byte("ravencache cluster keys 1"), stretchRounds, 32+ed25519.SeedSize)
 	if err != nil {
-		return nil, nil, err
+		return keys{}, err
 	}
-	private := ed25519.NewKeyFromSeed(keys[32:])
-	public := ed25519.PublicKey(private[ed25519.SeedSize:])
+	return keys{derived[:32], ed25519.NewKeyFromSeed(derived[32:])}, nil
+}
+
+// deriveKeys gives the gossip keys and the TLS settings. A node speaks with the first secret,
+// and accepts the other side of a connection if that proves to hold any of them.
+func deriveKeys(secrets ...string) (gossip [][]byte, secure *tls.Config, err error) {
+	var accepted []keys
+	for _, secret := range secrets {
+		k, err := stretch(secret)
+		if err != nil {
+			return nil, nil, err
+		}
+		accepted, gossip = append(accepted, k), append(gossip, k.gossip)
+	}
+	own := accepted[0].identity
 	template := &x509.Certificate{SerialNumber: big.NewInt(1)}
-	certificate, err := x509.CreateCertificate(rand.Reader, template, template, public, private)
+	certificate, err := x509.CreateCertificate(rand.Reader, template, template, own.Public(), own)
 	if err != nil {
 		return nil, nil, err
 	}
-	return keys[:32], &tls.Config{
+	return gossip, &tls.Config{
 		MinVersion:             tls.VersionTLS13,
 		NextProtos:             []string{protocol},
-		Certificates:           []tls.Certificate{{Certificate: [][]byte{certificate}, PrivateKey: private}},
+		Certificates:           []tls.Certificate{{Certificate: [][]byte{certificate}, PrivateKey: own}},
 		ClientAuth:             tls.RequireAnyClientCert,
 		SessionTicketsDisabled: true,
 		// There is no authority and no name: the key itself is checked.
 		InsecureSkipVerify: true,
 		VerifyConnection: func(state tls.ConnectionState) error {
-			if len(state.PeerCertificates) == 0 || !public.Equal(state.PeerCertificates[0].PublicKey) {
-				return errWrongSecret
+			for _, k := range accepted {
+				if len(state.PeerCertificates) > 0 && k.identity.Public().(ed25519.PublicKey).Equal(state.PeerCertificates[0].PublicKey) {
+					return nil
+				}
 			}
-			return nil
+			return errWrongSecret
 		},
 	}, nil
 }

@@ -57,7 +57,10 @@ func (c *Cluster) startGossip() error {
 		bind.IP = net.IPv4zero
 	}
 	conf := memberlist.DefaultLANConfig()
-	conf.Name, conf.SecretKey = c.o.Name, c.gossip
+	conf.Name = c.o.Name
+	if conf.Keyring, err = memberlist.NewKeyring(c.gossip, c.gossip[0]); err != nil {
+		return err
+	}
 	conf.Logger = log.New(gossipLog{c}, "", 0)
 	conf.TCPTimeout = 2 * time.Second
 	conf.DeadNodeReclaimTime = time.Millisecond // a container returns at a new address
@@ -72,7 +75,7 @@ func (c *Cluster) startGossip() error {
 	conf.AdvertisePort = port
 	if conf.AdvertiseAddr, err = advertisedIP(host, bind.IP); err == nil {
 		d := delegate{c, c.ownMeta()}
-		conf.Delegate, conf.Events, conf.Conflict, conf.Ping = d, d, d, d
+		conf.Delegate, conf.Events, conf.Conflict, conf.Merge, conf.Ping = d, d, d, d, d
 		var list *memberlist.Memberlist
 		list, err = memberlist.Create(conf)
 		c.list.Store(list)
@@ -163,13 +166,6 @@ func (d delegate) NotifyPingComplete(n *memberlist.Node, rtt time.Duration, _ []
 	}
 }
 
-func (d delegate) NotifyConflict(existing, other *memberlist.Node) {
-	if d.c.quiet.Allow("conflict " + other.Name) {
-		d.c.log.Error("duplicate node name: two addresses claim it, and the second is ignored; give each node its own name",
-			zap.String("name", other.Name), zap.String("first", existing.Address()), zap.String("second", other.Address()))
-	}
-}
-
 func (c *Cluster) arrive(n *memberlist.Node) {
 	if n.Name == c.o.Name {
 		return
@@ -191,6 +187,19 @@ func (c *Cluster) arrive(n *memberlist.Node) {
 	if old != nil {
 		old.stop()
 	}
+	p := c.newPeer(n, m)
+	if old != nil { // a restart keeps the disk
+		p.holdings.Store(old.holdings.Load())
+	}
+	c.peers[n.Name] = p
+	delete(c.lost, n.Address())
+	c.rebuildView(true)
+	c.workers.Go(p.tend)
+	c.workers.Go(p.meet)
+	c.log.Info("peer joined", zap.String("peer", p.Name), zap.String("address", p.Address))
+}
+
+func (c *Cluster) newPeer(n *memberlist.Node, m meta) *Peer {
 	if m.peerHost == "" {
 		m.peerHost = n.Addr.String()
 	}
@@ -198,16 +207,9 @@ func (c *Cluster) arrive(n *memberlist.Node) {
 		Name: n.Name, Address: net.JoinHostPort(m.peerHost, strconv.FormatInt(m.peerPort, 10)), Capacity: m.capacity,
 		c: c, instance: m.instance, gossip: memberlist.Address{Addr: n.Address(), Name: n.Name}, wake: make(chan struct{}, 1),
 	}
-	if p.holdings.Store(new(holdings)); old != nil { // a restart keeps the disk
-		p.holdings.Store(old.holdings.Load())
-	}
+	p.holdings.Store(new(holdings))
 	p.ctx, p.stop = context.WithCancel(c.ctx)
-	c.peers[n.Name] = p
-	delete(c.lost, n.Address())
-	c.rebuildView(true)
-	c.workers.Go(p.tend)
-	c.workers.Go(p.meet)
-	c.log.Info("peer joined", zap.String("peer", p.Name), zap.String("address", p.Address))
+	return p
 }
 
 func (c *Cluster) depart(n *memberlist.Node) {

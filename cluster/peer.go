@@ -44,6 +44,9 @@ func (p *Peer) Avoided() bool { return p.avoided.Load() }
 // Met reports that Options.Meet has succeeded for this peer.
 func (p *Peer) Met() bool { return p.met.Load() }
 
+// GossipAddress is where it can be joined.
+func (p *Peer) GossipAddress() string { return p.gossip.Addr }
+
 // RTT is the smoothed round trip.
 func (p *Peer) RTT() time.Duration { return time.Duration(p.rtt.Load()) }
 
@@ -52,12 +55,16 @@ func (p *Peer) FreeCPU() float64 { return float64(p.freeMillicores.Load()) / 100
 
 // Go runs work that concerns this peer. Its context ends when the peer leaves
 // or the cluster closes, which waits for it.
-func (p *Peer) Go(work func(ctx context.Context)) {
+func (p *Peer) Go(work func(ctx context.Context)) { p.TryGo(work) }
+
+// TryGo is Go, and reports whether the peer was still there to start the work.
+func (p *Peer) TryGo(work func(ctx context.Context)) (started bool) {
 	p.c.mu.Lock()
 	defer p.c.mu.Unlock()
-	if p.ctx.Err() == nil {
+	if started = p.ctx.Err() == nil; started {
 		p.c.workers.Go(func() { work(p.ctx) })
 	}
+	return started
 }
 
 func (p *Peer) measured(rtt time.Duration) {

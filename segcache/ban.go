@@ -1,100 +1,85 @@
 package segcache
 
 import (
-	"strings"
+	"sync"
+	"sync/atomic"
 	"time"
 
-	"ravencache/internal/spelling"
+	"github.com/hashicorp/golang-lru/v2/simplelru"
+
+	"ravencache/internal/purge"
 )
 
-// ban is a purge as this node applies it.
-type ban struct {
-	Purge
-	Until time.Time `json:"until"` // by this node's clock
-	Swept bool      `json:"swept"`
+// bans make a purge or an invalidation take effect at once; a sweep frees the disk afterwards.
+type bans struct {
+	purges, invalidations *purge.Log
+	epoch                 banEpoch
+	upkeep
 
-	canonical string // of Target
+	mu       sync.RWMutex
+	outdated *simplelru.LRU[uint64, time.Time] // by Invalidate
 }
 
-func newBan(p Purge, until time.Time) ban {
-	b := ban{Purge: p, Until: until}
-	b.spellOut()
-	return b
+// banEpoch changes whenever something more is banned.
+type banEpoch struct {
+	logs     []*purge.Log
+	outdated atomic.Uint64
 }
 
-func (b *ban) spellOut() {
-	if b.Exact {
-		b.canonical = spelling.Canonical(b.Target)
-	} else {
-		b.canonical = spelling.CanonicalPrefix(b.Target)
+// Load is never 0.
+func (e *banEpoch) Load() uint64 {
+	epoch := 1 + e.outdated.Load()
+	for _, log := range e.logs {
+		epoch += uint64(log.Position())
 	}
+	return epoch
 }
 
-// spelledKey is a key with its target in both the forms that a ban may name.
-type spelledKey struct{ site, target, canonical string }
+// Logs are the purges and the invalidations that this node has applied. What is added to
+// them is saved, and holds at once for every variant, block and spelling.
+func (s *Store) Logs() (purges, invalidations *purge.Log) { return s.bans.purges, s.bans.invalidations }
 
-func spell(key string) spelledKey {
-	slash := strings.IndexByte(key, '/')
-	if slash < 0 {
-		return spelledKey{site: key}
-	}
-	return spelledKey{key[:slash], key[slash:], spelling.Canonical(key[slash:])}
-}
-
-// id is the same for all spellings of a key.
-func (k spelledKey) id() uint64 { return ID(k.site, k.canonical) }
-
-func (b *ban) covers(k spelledKey) bool {
-	if k.target == "" || b.Site != "" && b.Site != k.site {
-		return false
-	}
-	if b.Exact {
-		return k.canonical == b.canonical
-	}
-	return strings.HasPrefix(k.canonical, b.canonical) || strings.HasPrefix(k.target, b.Target)
-}
-
-// Invalidate retires every variant, block and spelling of a key that was fetched
-// before the given time. Unlike a purge it is cheap, and is forgotten at a restart.
+// Invalidate retires every variant, block and spelling of a key that was fetched before the
+// given time. Unlike an entry in the logs it concerns this node alone, until a restart.
 func (s *Store) Invalidate(key string, before time.Time) {
-	id := spell(key).id()
+	id := purge.Spell(key).ID()
 	s.bans.mu.Lock()
-	if old, _ := s.bans.invalidated.Peek(id); before.After(old) {
-		s.bans.invalidated.Add(id, before)
+	if old, _ := s.bans.outdated.Peek(id); before.After(old) {
+		s.bans.outdated.Add(id, before)
 	}
 	s.bans.mu.Unlock()
-	s.bans.epoch.Add(1)
+	s.bans.epoch.outdated.Add(1)
 }
 
 // Banned reports whether a purge or an invalidation covers a response, or the
 // source that it was made from.
 func (s *Store) Banned(h *Head) bool {
-	return s.BannedSince(h.Key, h.Fetched) || h.SourceKey != "" && s.BannedSince(h.SourceKey, h.Fetched)
+	return s.bans.cover(h.Key, h.Fetched, h.clearance) || h.SourceKey != "" && s.bans.cover(h.SourceKey, h.Fetched, h.clearance)
 }
 
-// BannedSince reports whether key was purged or invalidated after a fetch.
+// BannedSince reports whether key was purged or invalidated after a moment of this run.
 func (s *Store) BannedSince(key string, fetched time.Time) bool {
-	spelled := spell(key)
-	s.bans.mu.RLock()
-	defer s.bans.mu.RUnlock()
-	if at, ok := s.bans.invalidated.Peek(spelled.id()); ok && fetched.Before(at) {
-		return true
-	}
-	return s.bans.purged(spelled, fetched)
+	return s.bans.cover(key, fetched, clearance{})
 }
 
-// PurgedSince is BannedSince for an operator's purges alone.
+// PurgedSince reports whether an operator's purge outdates what was learned of key at some
+// time, on this node or on another.
 func (s *Store) PurgedSince(key string, fetched time.Time) bool {
-	s.bans.mu.RLock()
-	defer s.bans.mu.RUnlock()
-	return s.bans.purged(spell(key), fetched)
+	return s.bans.purges.Outdates(purge.Spell(key), fetched)
 }
 
-func (b *bans) purged(key spelledKey, fetched time.Time) bool {
-	for i := range b.List {
-		if !fetched.After(b.List[i].Until) && b.List[i].covers(key) {
-			return true
-		}
+func (b *bans) cover(key string, fetched time.Time, c clearance) bool {
+	k := purge.Spell(key)
+	b.mu.RLock()
+	before, outdated := b.outdated.Peek(k.ID())
+	b.mu.RUnlock()
+	switch {
+	case outdated && fetched.Before(before):
+		return true
+	case c.basis == marked:
+		return b.purges.CoversAfter(k, c.purges) || b.invalidations.CoversAfter(k, c.invalidations)
+	case c.basis == storedUnmarked:
+		return b.purges.CoversUnmarked(k, fetched) || b.invalidations.CoversUnmarked(k, fetched)
 	}
-	return false
+	return b.purges.CoversSince(k, fetched) || b.invalidations.CoversSince(k, fetched)
 }
