@@ -61,7 +61,7 @@ func TestPeersDoNotTeachEachOtherAPurgedPolicy(t *testing.T) {
 	allAllow(playerPage)
 	nodes[1].Stop() // it misses the purge, and comes back with the policy in its notes
 	dropped.Store(true)
-	steer(t, nodes[0], "purge", "/")
+	purgeWithout(t, nodes[0], "/", nodes[1].Name)
 	nodes[1].Rejoin(nodes...)
 	bb.AwaitCluster(t, nodes...)
 	allAllow("*")

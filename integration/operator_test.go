@@ -30,6 +30,15 @@ func steer(t *testing.T, node *bb.Node, args ...string) string {
 	return out.Stdout
 }
 
+// purgeWithout runs a purge that one node cannot confirm.
+func purgeWithout(t *testing.T, node *bb.Node, prefix, absent string) string {
+	t.Helper()
+	out := bb.Run(t, "purge", prefix, "--admin", node.Admin.Address)
+	equal(t, "exit status", out.Code, 1)
+	contains(t, out.Stderr, "not confirmed by "+absent+";")
+	return out.Stdout
+}
+
 func TestPurgeReachesEveryNodeAFillAndANodeThatWasDown(t *testing.T) {
 	var version atomic.Int64
 	rest := make(gate)
@@ -56,7 +65,7 @@ func TestPurgeReachesEveryNodeAFillAndANodeThatWasDown(t *testing.T) {
 	nodes[2].Stop()
 	open(t, nodes[0].URL+"/a/filling")
 	version.Add(1)
-	contains(t, steer(t, nodes[1], "purge", "/a/"), "edge-1", "edge-2")
+	contains(t, purgeWithout(t, nodes[1], "/a/", "edge-3"), "edge-1", "edge-2")
 	equal(t, "a request during the old fill", nodes[0].Get("/a/filling").Body[0], '1')
 	close(rest)
 	nodes[2].Rejoin(nodes...)

@@ -33,11 +33,13 @@ const (
 // Node is what the routes need of a node.
 type Node interface {
 	Ready() bool
+	Problems() []string
 	AdminToken() string
 	Status() api.Status
 	Quality(kbps []int) api.Quality
 	Overview(ctx context.Context) api.Overview
 	Purge(ctx context.Context, r api.PurgeRequest) (api.PurgeResult, error)
+	Forget(ctx context.Context, name string) (api.ForgetResult, error)
 	Why(ctx context.Context, url, origin string) (api.Why, error)
 }
 
@@ -58,6 +60,9 @@ func NewServer(n Node, counters *stats.Counters, warmer *warm.Warmer, log *zap.L
 		return n.Why(r.Context(), r.FormValue("url"), r.FormValue("origin"))
 	}))
 	guarded.Handle("POST /api/purge", routeWithBody(n.Purge))
+	guarded.Handle("DELETE /api/nodes/{name}", route(func(r *http.Request) (api.ForgetResult, error) {
+		return n.Forget(r.Context(), r.PathValue("name"))
+	}))
 	guarded.Handle("POST /api/warm", routeWithBody(func(_ context.Context, r api.WarmRequest) (api.WarmJob, error) { return warmer.Submit(r) }))
 	guarded.Handle("GET /api/warm", route(func(*http.Request) ([]api.WarmJob, error) { return warmer.Jobs(), nil }))
 	guarded.Handle("GET /api/warm/{id}", route(warmJob(warmer)))
@@ -65,13 +70,7 @@ func NewServer(n Node, counters *stats.Counters, warmer *warm.Warmer, log *zap.L
 
 	open := http.NewServeMux()
 	open.HandleFunc("GET /healthz", func(w http.ResponseWriter, _ *http.Request) { _, _ = io.WriteString(w, "ok\n") })
-	open.HandleFunc("GET /readyz", func(w http.ResponseWriter, _ *http.Request) {
-		if !n.Ready() {
-			http.Error(w, "starting or draining", http.StatusServiceUnavailable)
-			return
-		}
-		_, _ = io.WriteString(w, "ok\n")
-	})
+	open.Handle("GET /readyz", readiness(n))
 	mountDashboard(open, func(r *http.Request) int {
 		status, _ := authorize(n.AdminToken(), r)
 		return status
@@ -81,6 +80,27 @@ func NewServer(n Node, counters *stats.Counters, warmer *warm.Warmer, log *zap.L
 	return &http.Server{
 		Handler: open, ErrorLog: errorLog, MaxHeaderBytes: 64 << 10,
 		ReadTimeout: 30 * time.Second, WriteTimeout: time.Minute, IdleTimeout: 2 * time.Minute,
+	}
+}
+
+// readiness is 200 for a node that serves in spite of problems, unless the query says strict.
+func readiness(n Node) http.HandlerFunc {
+	return func(w http.ResponseWriter, r *http.Request) {
+		if !n.Ready() {
+			http.Error(w, "starting or draining", http.StatusServiceUnavailable)
+			return
+		}
+		problems := n.Problems()
+		if len(problems) == 0 {
+			_, _ = io.WriteString(w, "ok\n")
+			return
+		}
+		if r.URL.Query().Has("strict") {
+			w.WriteHeader(http.StatusServiceUnavailable)
+		}
+		for _, problem := range problems {
+			fmt.Fprintln(w, "degraded:", problem)
+		}
 	}
 }
 

@@ -105,29 +105,6 @@ func writeStatus(w io.Writer, s api.Status) {
 	}
 }
 
-func purgeCommand() *cobra.Command {
-	var exact bool
-	cmd := &cobra.Command{
-		Use: "purge PREFIX", Short: "Remove a prefix or a URL from the whole cluster", Args: cobra.ExactArgs(1),
-		Long:    "Remove what starts with PREFIX, and what was transrated from it, from every node.\nA path applies to all sites, a URL of the node to its site, and a URL of an origin\nto every site on that origin.",
-		Example: "  ravencache purge /films/a/\n  ravencache purge --exact https://video.example/films/a/manifest.mpd",
-	}
-	cmd.Flags().BoolVar(&exact, "exact", false, "remove this one URL only")
-	return adminCommand(cmd, func(c api.Client, asJSON bool, args []string) error {
-		request := api.PurgeRequest{Prefix: args[0]}
-		if exact {
-			request = api.PurgeRequest{URL: args[0]}
-		}
-		result, err := api.Post[api.PurgeResult](cmd.Context(), c, "/api/purge", request)
-		return show(cmd.OutOrStdout(), result, err, asJSON, func(w io.Writer, r api.PurgeResult) {
-			fmt.Fprintln(w, "purged on", strings.Join(r.Done, ", "))
-			if len(r.Pending) > 0 {
-				fmt.Fprintln(w, "not reached, and will purge when they can be:", strings.Join(r.Pending, ", "))
-			}
-		})
-	})
-}
-
 const originFlagHelp = "the players' web `ORIGIN`, for an origin server that varies on it"
 
 func whyCommand() *cobra.Command {

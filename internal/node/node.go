@@ -14,8 +14,10 @@ import (
 	"go.uber.org/zap"
 
 	"ravencache/cluster"
+	"ravencache/internal/admin"
 	"ravencache/internal/config"
 	"ravencache/internal/front"
+	"ravencache/internal/purge/spread"
 	"ravencache/internal/site"
 	"ravencache/internal/stats"
 	"ravencache/internal/titles"
@@ -27,8 +29,7 @@ import (
 	"ravencache/segcache"
 )
 
-// startWait is how long a start waits for the saved titles, ffmpeg's probe and
-// the peers' purges before it serves anyway.
+// startWait is how long a start waits for the saved titles before it serves anyway.
 const startWait = 600 * time.Millisecond
 
 // Node is a running node.
@@ -44,6 +45,7 @@ type Node struct {
 	estimator *rni.Estimator
 	poller    *rni.Poller
 	cluster   *cluster.Cluster
+	purges    *spread.Exchange
 	proxy     *proxy.Proxy
 	warmer    *warm.Warmer
 	front     *front.Server
@@ -79,6 +81,7 @@ func Start(c *config.Config, log *zap.Logger, level zap.AtomicLevel) (_ *Node, e
 	if err = n.assemble(c); err != nil {
 		return nil, err
 	}
+	n.serveAdmin()
 	n.prepare(c)
 	n.workers.Go(func() { n.poller.Run(n.ctx) })
 	n.workers.Go(func() { n.warmer.Run(n.ctx) })
@@ -106,6 +109,9 @@ func (n *Node) assemble(c *config.Config) (err error) {
 		return err
 	}
 	n.library = titles.New(int64(c.Cache.IndexMemory), func() *site.Table { return n.settings.Load().Table }, n.store.Notes(), n.policy, n.log)
+	n.purges = spread.New(spread.Options{
+		Name: c.Name, Store: n.store, PeerTimeout: c.Cluster.PeerTimeout.Std(), Log: n.log, Purged: func() { n.proxy.Tend() },
+	})
 	if c.Cluster.Secret != "" {
 		if err := n.formCluster(c, settings.Table); err != nil {
 			return err
@@ -123,22 +129,34 @@ func (n *Node) assemble(c *config.Config) (err error) {
 	return nil
 }
 
-// prepare does what makes the first requests hits, and closes n.prepared after it.
+// prepare returns when the node may serve: it has the purges that it missed, and the titles
+// that make the first requests hits. n.prepared is closed once it also has ffmpeg's probe.
 func (n *Node) prepare(c *config.Config) {
+	restored := make(chan struct{})
 	var tasks sync.WaitGroup
-	tasks.Go(func() { n.library.Restore(n.ctx) })
-	tasks.Go(func() { n.startEngine(c) })
-	tasks.Go(n.awaitPurges)
-	n.workers.Go(func() {
-		tasks.Wait()
+	tasks.Go(func() {
+		n.library.Restore(n.ctx)
 		<-n.store.Loaded()
-		close(n.prepared)
+		close(restored)
 	})
+	tasks.Go(func() { n.startEngine(c) })
+	n.awaitPurges()
 	select {
-	case <-n.prepared:
+	case <-restored:
 	case <-time.After(startWait - time.Since(n.began)):
 	}
-	n.awaitPurges() // what was purged while the node was down must not be served
+	n.workers.Go(func() {
+		tasks.Wait()
+		close(n.prepared)
+	})
+}
+
+// serveAdmin comes before the wait for purges, so that probes get an answer meanwhile.
+func (n *Node) serveAdmin() {
+	if n.adminListener != nil {
+		n.admin = admin.NewServer(n, &n.counters, n.warmer, n.log)
+		n.workers.Go(func() { _ = n.admin.Serve(n.adminListener) })
+	}
 }
 
 // GossipAddress is what other nodes join.

@@ -3,8 +3,7 @@ package node
 import (
 	"context"
 	"errors"
-	"math/rand/v2"
-	"slices"
+	"fmt"
 	"strings"
 	"time"
 
@@ -13,88 +12,69 @@ import (
 	"ravencache/cluster"
 	"ravencache/internal/api"
 	"ravencache/internal/logging"
-	"ravencache/segcache"
+	"ravencache/internal/purge"
 )
 
-// purgeWait bounds a start's wait for the purges that it missed.
-const purgeWait = 2 * time.Second
+const (
+	// purgeWait bounds a start's wait for the purges that it missed. Peers try a lost
+	// address every 2 s.
+	purgeWait      = 5 * time.Second
+	maxPurgeTarget = 32 << 10
+)
 
 // Purge removes a URL, or all under a prefix, from every node.
 func (n *Node) Purge(ctx context.Context, r api.PurgeRequest) (api.PurgeResult, error) {
 	if (r.Prefix == "") == (r.URL == "") {
 		return api.PurgeResult{}, errors.New(`give either "prefix" or "url"; the prefix "/" purges everything`)
 	}
-	settings := n.settings.Load()
-	places, err := settings.Table.Covered(strings.TrimSuffix(r.Prefix, "*")+r.URL, r.Prefix != "")
+	if length := len(r.Prefix + r.URL); length > maxPurgeTarget {
+		return api.PurgeResult{}, fmt.Errorf("a prefix or URL of %d bytes is past the limit of %d", length, maxPurgeTarget)
+	}
+	places, err := n.settings.Load().Table.Covered(strings.TrimSuffix(r.Prefix, "*")+r.URL, r.Prefix != "")
 	if err != nil {
 		return api.PurgeResult{}, err
 	}
-	var orders []segcache.Purge
+	var orders []purge.Order
 	for _, place := range places {
-		order := segcache.Purge{ID: rand.Uint64() | 1, Issued: time.Now(), Target: place.Target, Exact: r.URL != ""}
+		order := purge.Order{Kind: purge.Prefix, Target: place.Target}
+		if r.URL != "" {
+			order.Kind = purge.Exact
+		}
 		if place.Site != nil {
 			order.Site = place.Site.Name
 		}
-		_, _ = n.applyPurge(order)
+		n.log.Info("purge", zap.String("target", logging.Redact(order.Target)), zap.Bool("exact", r.URL != ""))
 		orders = append(orders, order)
 	}
-	result := api.PurgeResult{Done: []string{settings.Name}, Pending: []string{}}
-	confirmed := n.cluster.Peers()
-	for _, order := range orders {
-		asked := confirmed
-		confirmed = nil
-		for i, answer := range askAll[struct{}](ctx, asked, methodPurge, order) {
-			if answer != nil {
-				confirmed = append(confirmed, asked[i])
-			} else {
-				result.Pending = append(result.Pending, asked[i].Name)
-			}
-		}
-	}
-	for _, peer := range confirmed {
-		result.Done = append(result.Done, peer.Name)
-	}
-	return result, nil
+	outcome := n.purges.Purge(ctx, orders...)
+	return api.PurgeResult{Done: outcome.Done, Pending: outcome.Pending}, nil
 }
 
-func (n *Node) applyPurge(order segcache.Purge) (struct{}, error) {
-	n.log.Info("purge", zap.String("target", logging.Redact(order.Target)), zap.Bool("exact", order.Exact))
-	if err := n.store.Purge(order); err != nil {
-		n.log.Error("a purge holds for now, but could not be saved for the next start", zap.Error(err))
-	}
-	n.proxy.Tend()
-	return struct{}{}, nil
-}
-
-func (n *Node) listPurges(struct{}) (segcache.PurgeLog, error) { return n.store.Purges(), nil }
-
-func (n *Node) catchUp(ctx context.Context, p *cluster.Peer) error {
-	log, err := askJSON[segcache.PurgeLog](ctx, p, methodPurges, struct{}{})
+// Forget has every node stop waiting for an absent one to confirm purges.
+func (n *Node) Forget(ctx context.Context, name string) (api.ForgetResult, error) {
+	outcome, err := n.purges.Forget(ctx, name)
 	if err == nil {
-		_ = n.store.CatchUp(log) // it holds even if the disk fails, which the store reports
-		n.proxy.Tend()
+		n.log.Info("an operator has had a node forgotten", zap.String("peer", name))
 	}
-	return err
+	return api.ForgetResult{Done: outcome.Done, Pending: outcome.Pending}, err
 }
 
-// awaitPurges waits until some peer has said what was purged, if there is any peer.
+// awaitPurges keeps a start from serving what was purged while the node was down.
 func (n *Node) awaitPurges() {
-	for time.Since(n.began) < purgeWait && len(n.cluster.Peers()) > 0 && !slices.ContainsFunc(n.cluster.Peers(), (*cluster.Peer).Met) {
-		time.Sleep(5 * time.Millisecond)
-	}
-}
-
-func (n *Node) purgeDigest() uint64 { return n.store.PurgeDigest() }
-
-// comparePurges catches up with a peer whose pulse shows other purges.
-func (n *Node) comparePurges(from *cluster.Peer, digest uint64) {
-	if digest == n.purgeDigest() {
+	if n.cluster == nil {
 		return
 	}
-	from.Go(func(ctx context.Context) {
-		if _, busy := n.mesh.catching.LoadOrStore(from, true); !busy {
-			defer n.mesh.catching.Delete(from)
-			_ = n.catchUp(ctx, from)
-		}
-	})
+	for deadline := time.Now().Add(purgeWait); !n.purges.CaughtUp() && time.Now().Before(deadline); {
+		time.Sleep(5 * time.Millisecond)
+	}
+	if n.purges.ExpectsPeers() && !n.purges.HeardFromPeer() {
+		n.log.Warn(noPeerInReach, zap.Duration("waited", purgeWait), zap.Strings("known", n.absent()))
+	}
+	n.purges.SaveRoster()
 }
+
+func (n *Node) purgeDigest() uint64 { return n.purges.Digest() }
+
+func (n *Node) comparePurges(from *cluster.Peer, digest uint64) { n.purges.Hear(from, digest) }
+
+func (n *Node) absent() []string { return n.purges.Absent() }

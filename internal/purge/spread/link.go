@@ -173,6 +173,7 @@ func (l *link) round(ctx context.Context) {
 		_ = l.exchangePurges(ctx, l.purges.Sync)
 	}
 	_ = l.exchangeRosters(ctx)
+	l.x.SaveRoster() // in case the disk refused it before
 }
 
 func (l *link) endRound() {
