@@ -2,7 +2,6 @@ package logging
 
 import (
 	"fmt"
-	"io"
 	"os"
 	"strconv"
 	"sync/atomic"
@@ -15,6 +14,7 @@ import (
 	"ravencache/raven"
 )
 
+// accessQueue is of the events that wait for the CPU. No disk holds them up.
 const accessQueue = 8192
 
 // Access writes one JSON line a request, in the form that `sim --trace` replays.
@@ -24,37 +24,48 @@ type Access struct {
 	events  chan stats.Event
 	stop    chan struct{}
 	done    chan struct{}
+	lines   *queue
 	dropped *atomic.Uint64
 }
 
 // OpenAccess starts a log at "stdout", "stderr" or a file. It returns nil for "off".
+// A file on a stalled disk is opened when the disk answers.
 func OpenAccess(destination, node string, dropped *atomic.Uint64) (*Access, error) {
-	var out io.Writer
-	release := func() error { return nil }
-	switch destination {
-	case "off", "":
+	if destination == "off" || destination == "" {
 		return nil, nil
+	}
+	a := &Access{
+		node: node, dropped: dropped, lines: newQueue(dropped),
+		events: make(chan stats.Event, accessQueue), stop: make(chan struct{}), done: make(chan struct{}),
+	}
+	opened := make(chan error, 1)
+	go a.drainTo(destination, opened)
+	go a.format()
+	select {
+	case err := <-opened:
+		if err != nil {
+			a.Close()
+			return nil, fmt.Errorf("log.access: %w", err)
+		}
+	case <-time.After(fileWait):
+	}
+	return a, nil
+}
+
+func (a *Access) drainTo(destination string, opened chan<- error) {
+	var out *os.File // if it stays nil, each write fails and is counted
+	var err error
+	switch destination {
 	case "stdout":
 		out = os.Stdout
 	case "stderr":
 		out = os.Stderr
 	default:
-		f, err := os.OpenFile(destination, os.O_WRONLY|os.O_CREATE|os.O_APPEND, 0o640)
-		if err != nil {
-			return nil, fmt.Errorf("log.access: %w", err)
-		}
-		out, release = f, f.Close
+		out, err = os.OpenFile(destination, os.O_WRONLY|os.O_CREATE|os.O_APPEND, 0o640)
+		defer out.Close()
 	}
-	a := &Access{
-		node: node, dropped: dropped,
-		events: make(chan stats.Event, accessQueue), stop: make(chan struct{}), done: make(chan struct{}),
-	}
-	go func() {
-		defer close(a.done)
-		a.write(out)
-		_ = release()
-	}()
-	return a, nil
+	opened <- err
+	a.lines.drainTo(out, func() {})
 }
 
 // Record queues a line. It does nothing on a nil log.
@@ -75,15 +86,13 @@ func (a *Access) Close() {
 		return
 	}
 	close(a.stop)
-	select {
-	case <-a.done:
-	case <-time.After(time.Second):
-	}
+	<-a.done
+	a.lines.close()
 }
 
-func (a *Access) write(out io.Writer) {
-	// The struct hides Sync: an fsync for each flush would be too dear.
-	buffered := &zapcore.BufferedWriteSyncer{WS: zapcore.AddSync(struct{ io.Writer }{out}), FlushInterval: 200 * time.Millisecond}
+func (a *Access) format() {
+	defer close(a.done)
+	buffered := &zapcore.BufferedWriteSyncer{WS: zapcore.AddSync(a.lines), FlushInterval: 200 * time.Millisecond}
 	defer func() { _ = buffered.Stop() }()
 	core := zapcore.NewCore(zapcore.NewJSONEncoder(zapcore.EncoderConfig{TimeKey: "time", EncodeTime: zapcore.RFC3339NanoTimeEncoder}), buffered, zap.InfoLevel)
 	line := func(e stats.Event) {
