@@ -1,6 +1,7 @@
 package proxy
 
 import (
+	"cmp"
 	"context"
 	"fmt"
 	"net"
@@ -14,7 +15,6 @@ import (
 	"ravencache/internal/manifest"
 	"ravencache/internal/site"
 	"ravencache/internal/titles"
-	"ravencache/proxy/internal/cors"
 	"ravencache/proxy/internal/forward"
 	"ravencache/proxy/internal/peerproto"
 )
@@ -53,7 +53,7 @@ func (p *Proxy) ServeHit(c *front.Conn, in *front.Request) bool {
 
 // isHit reports that the stored copy answers r with no further step.
 func (p *Proxy) isHit(r *request, stored found) bool {
-	return stored.fresh && !bypasses(r, stored) && !r.mustGunzip(stored.Head) && p.blocks.suffices(r, stored.Head)
+	return stored.fresh && !bypasses(r, stored) && !r.losesToken(stored.Head) && !r.mustGunzip(stored.Head) && p.blocks.suffices(r, stored.Head)
 }
 
 func (p *Proxy) serve(w http.ResponseWriter, in *http.Request, r *request, stored found) {
@@ -70,8 +70,12 @@ func (p *Proxy) answer(r *request, stored found) (*response, error) {
 	switch {
 	case r.refused != nil:
 		return nil, r.refused
-	case r.method == http.MethodOptions && cors.IsPreflight(r.fields.Header):
+	case r.proof.waived:
+		return approve(r, nil, trail{}), nil
+	case r.isPreflight():
 		return p.preflights.answer(r)
+	case r.losesToken(nil):
+		return r.toPathForm(), nil
 	case !r.isRead():
 		return p.relay.pass(r, "method")
 	case bypasses(r, stored):
@@ -91,6 +95,10 @@ func (p *Proxy) answer(r *request, stored found) (*response, error) {
 	}
 	if got.kind != gotResponse {
 		return p.relay.pass(r, "bypass")
+	}
+	if r.losesToken(got.response.Head) { // a manifest that is not named like one
+		got.response.discard()
+		return r.toPathForm(), nil
 	}
 	p.ahead.prepareAfter(r, got.response.Head)
 	return got.response, nil
@@ -125,7 +133,8 @@ type admitter struct {
 func (a *admitter) admit(r *request, s *Settings, in arrival) {
 	r.Settings, r.titles, r.ctx, r.began = s, a.titles, in.ctx, time.Now()
 	r.method, r.uri, r.scheme, r.host = in.method, in.target, "http", in.host
-	r.fields.Header, r.fields.Client = forward.EndToEnd(in.header), in.client
+	r.fields.Header = forward.EndToEnd(in.header)
+	r.fields.Client = forward.Viewer(r.fields.Header, in.client, s.Server.TrustedProxies)
 	if in.secure || forward.SchemeIn(in.header) == "https" {
 		r.scheme = "https"
 	}
@@ -133,6 +142,7 @@ func (a *admitter) admit(r *request, s *Settings, in arrival) {
 		r.host = in.local.String()
 	}
 	if r.refused = a.check(r, in.header); r.refused != nil {
+		r.uri = r.Table.WithoutTokens(r.uri) // for the log
 		return
 	}
 	_, query, _ := strings.Cut(r.uri, "?")
@@ -140,7 +150,7 @@ func (a *admitter) admit(r *request, s *Settings, in arrival) {
 	if s.Cache.ClientDirectives {
 		r.asked = httpcache.RequestDirectives(r.fields.Header)
 	}
-	r.identify(site.WithoutCMCD(r.uri))
+	r.identify(cmp.Or(r.proof.Target, site.WithoutCMCD(r.uri)))
 	r.block = a.files.firstBlock(r)
 }
 
@@ -155,18 +165,10 @@ func (a *admitter) check(r *request, received http.Header) *refusal {
 	if a.hasPassedBefore(received) {
 		return refuse(http.StatusLoopDetected, "this request has passed this node before; an origin points back at the cache")
 	}
-	matched := r.Table.Match(r.host, r.uri)
-	if matched == nil {
-		return refuse(http.StatusNotFound, "no site is configured for this host and path")
+	if refused := a.findSite(r); refused != nil {
+		return refused
 	}
-	r.setSite(matched)
-	if matched.Gate != nil {
-		target, err := matched.Gate.Admit(r.uri, r.fields.Header, r.began)
-		if err != nil {
-			return refuse(http.StatusForbidden, err.Error())
-		}
-		r.uri = target
-	}
+	r.site.Withhold(r.fields.Header)
 	if field := r.fields.Header["Range"]; len(field) > 0 && r.method == http.MethodGet {
 		if r.byteRange, r.ranges = httpcache.ParseRange(field[0]); r.ranges > maxRanges {
 			return refuse(http.StatusRequestedRangeNotSatisfiable, fmt.Sprintf("more than %d ranges", maxRanges))
@@ -178,7 +180,7 @@ func (a *admitter) check(r *request, received http.Header) *refusal {
 // identify sets the key, and asks the index of manifests what it names.
 func (r *request) identify(target string) {
 	index := r.titles.Index
-	r.target, r.key, r.block = target, r.Table.Key(r.site, target), wholeObject
+	r.target, r.key, r.block = target, r.site.Key(target), wholeObject
 	r.segment, r.identified = index.Lookup(r.key)
 	r.ladder, r.notBefore = nil, r.segment.Since
 	if r.identified && !r.segment.Whole && r.segment.Rung < peerproto.MaxRungs {

@@ -1,7 +1,6 @@
 package proxy
 
 import (
-	"errors"
 	"net"
 	"net/http"
 	"strings"
@@ -10,6 +9,7 @@ import (
 
 	"go.uber.org/zap"
 
+	"ravencache/internal/access"
 	"ravencache/internal/front"
 )
 
@@ -46,16 +46,6 @@ func TestARequestIsKeyedAndIdentified(t *testing.T) {
 	equal(t, "another file's block", g.admitted("/t/film.mp4", "Range: bytes=5000-").block, 4*blockSize)
 }
 
-type ticketGate struct{}
-
-func (ticketGate) Admit(target string, header http.Header, _ time.Time) (string, error) {
-	target, valid := strings.CutSuffix(target, "?ticket")
-	if header.Del("Cookie"); !valid {
-		return "", errors.New("no ticket")
-	}
-	return target, nil
-}
-
 // listen serves the rig on a socket, where hits take the fast path.
 func (g *rig) listen() string {
 	l, err := net.Listen("tcp", "127.0.0.1:0")
@@ -70,10 +60,12 @@ func (g *rig) listen() string {
 
 func TestAGateGuardsHitsOnBothTransports(t *testing.T) {
 	g := newRig(t, file("film", "Last-Modified: "+monday))
-	g.settings.Load().Table.Sites()[0].Gate = ticketGate{}
+	scheme, _ := access.NewEdgeAuth([]string{"0123456789abcdef"}, "", "")
+	ticket, _ := scheme.Issue(access.Claims{Path: "/a", Expires: time.Now().Add(time.Hour)})
+	g.settings.Load().Table.Sites()[0].Gate = access.NewGate("ticket", scheme, access.NewMemory())
 	address := g.listen()
-	expect(t, g.get("/a?ticket", cookie), http.StatusOK, "film")
-	for target, want := range map[string]int{"/a?ticket": http.StatusOK, "/a": http.StatusForbidden} {
+	expect(t, g.get("/a", "Cookie: ticket="+ticket), http.StatusOK, "film")
+	for target, want := range map[string]int{"/a?ticket=" + ticket: http.StatusOK, "/a": http.StatusForbidden} {
 		for _, method := range []string{http.MethodGet, http.MethodHead} {
 			req, _ := http.NewRequestWithContext(t.Context(), method, address+target, nil)
 			resp, err := http.DefaultClient.Do(req)

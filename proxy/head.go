@@ -7,6 +7,7 @@ import (
 	"strconv"
 
 	"ravencache/internal/httpcache"
+	"ravencache/internal/stats"
 	"ravencache/proxy/internal/cors"
 )
 
@@ -76,6 +77,20 @@ func (c *commonFields) setOn(h http.Header) {
 		h["Content-Type"] = nil // or net/http would guess one
 	}
 	httpcache.AppendMember(h, "Via", c.via)
+	if res.trail.route != stats.None { // else the node wrote it
+		c.relocate(h)
+		if c.r.isGuarded() { // a cache further on would check no token
+			httpcache.MakePrivate(h)
+		}
+	}
+	cors.Apply(h, c.stance, res.private)
+	if !res.final || res.gunzipped {
+		c.describeContent(h)
+	}
+}
+
+// relocate points the origin's URLs at the node.
+func (c *commonFields) relocate(h http.Header) {
 	for _, name := range [...]string{"Location", "Content-Location"} {
 		if len(h[name]) == 1 {
 			if rewritten, ok := c.r.towardsClient(h[name][0]); ok {
@@ -83,9 +98,8 @@ func (c *commonFields) setOn(h http.Header) {
 			}
 		}
 	}
-	cors.Apply(h, c.stance, res.private)
-	if !res.final || res.gunzipped {
-		c.describeContent(h)
+	if len(h["Location"]) == 1 {
+		h["Location"] = []string{c.r.keepingToken(h["Location"][0])}
 	}
 }
 
@@ -119,17 +133,20 @@ func (c *commonFields) describeContent(h http.Header) {
 }
 
 // text is the fields in wire form. It is kept with a stored object, behind a byte
-// that says under which CORS stance it was made.
+// that says under which settings it was made.
 func (c *commonFields) text() []byte {
-	reusable := c.areAlikeForAll()
+	reusable, settings := c.areAlikeForAll(), byte(c.stance)<<1
+	if c.r.isGuarded() {
+		settings |= 1
+	}
 	if reusable {
-		if kept := c.res.object.Rendered.Load(); kept != nil && (*kept)[0] == byte(c.stance) {
+		if kept := c.res.object.Rendered.Load(); kept != nil && (*kept)[0] == settings {
 			return (*kept)[1:]
 		}
 	}
 	h := make(http.Header, len(c.res.Header)+4)
 	c.setOn(h)
-	text := bytes.NewBuffer(append(make([]byte, 0, 512), byte(c.stance)))
+	text := bytes.NewBuffer(append(make([]byte, 0, 512), settings))
 	_ = h.Write(text)
 	rendered := text.Bytes()
 	if reusable {

@@ -2,7 +2,6 @@ package proxy
 
 import (
 	"context"
-	"errors"
 	"net/http"
 	"time"
 
@@ -20,18 +19,9 @@ func (p *Proxy) Locate(reference string) (s *site.Site, target string, err error
 
 // admitOperator makes a request on the operator's behalf, which passes no gate.
 func (a *admitter) admitOperator(ctx context.Context, s *Settings, reference string, header http.Header, why peerproto.Purpose) (*request, error) {
-	place, err := s.Table.Locate(reference)
+	place, err := s.Table.Resolve(reference)
 	if err != nil {
 		return nil, err
-	}
-	if place.Site == nil {
-		place.Site = s.Table.Match("", place.Target)
-	}
-	if sites := s.Table.Sites(); place.Site == nil && len(sites) == 1 && sites[0].Takes(place.Target) {
-		place.Site = sites[0]
-	}
-	if place.Site == nil {
-		return nil, errors.New("no site takes this path without a host; give a whole URL")
 	}
 	r := &request{Settings: s, titles: a.titles, ctx: ctx, began: time.Now(), purpose: why, method: http.MethodGet, fields: forward.Fields{Header: header}}
 	r.setSite(place.Site)

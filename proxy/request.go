@@ -54,6 +54,7 @@ type request struct {
 	// What concerns the client alone.
 	method, uri  string
 	scheme, host string // by which it reached the node
+	proof        proof
 	byteRange    httpcache.Range
 	ranges       int
 	upload       io.ReadCloser
@@ -77,7 +78,10 @@ func (r *request) derive(key string, why peerproto.Purpose) *request {
 	if name, _ := site.SplitKey(key); r.Table.Named(name) != nil {
 		d.setSite(r.Table.Named(name))
 	}
-	d.identify(r.Table.Target(key, r.target))
+	d.identify(d.site.TargetFor(key, r.target))
+	if d.isOtherThan(key) {
+		d.key, d.asked.OnlyIfCached = key, true
+	}
 	if r.notBefore.After(d.notBefore) {
 		d.notBefore = r.notBefore
 	}
@@ -134,8 +138,8 @@ func (r *request) isMedia() bool {
 	return r.identified || r.expectsManifest
 }
 
-// hasIgnoredQuery reports parameters that reach the origin and are not in the key.
-func (r *request) hasIgnoredQuery() bool { return len(r.key) != len(r.site.Name)+len(r.target) }
+// hasIgnoredQuery reports parameters, or a part of the path, that reach the origin and are not in the key.
+func (r *request) hasIgnoredQuery() bool { return r.key[len(r.site.Name):] != r.target }
 
 // isAnonymous reports that the origin sees nothing by which it would know the viewer.
 func (r *request) isAnonymous() bool { return !r.fields.HasCredentials() && !r.hasIgnoredQuery() }

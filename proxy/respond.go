@@ -10,11 +10,14 @@ import (
 
 	"go.uber.org/zap"
 
+	"ravencache/internal/access"
 	"ravencache/internal/httpcache"
 	"ravencache/internal/logging"
+	"ravencache/internal/manifest"
 	"ravencache/internal/origin"
 	"ravencache/internal/stats"
 	"ravencache/proxy/internal/body"
+	"ravencache/proxy/internal/cors"
 	"ravencache/proxy/internal/fill"
 	"ravencache/segcache"
 )
@@ -36,11 +39,12 @@ type transport interface {
 type responder struct {
 	*node
 	manifests   *manifests
+	tokens      *manifest.TokenCarrier
 	cacheStatus *cacheStatusWriter
 }
 
 func newResponder(n *node, manifests *manifests) *responder {
-	return &responder{n, manifests, newCacheStatusWriter(n.name)}
+	return &responder{n, manifests, manifest.NewTokenCarrier(), newCacheStatusWriter(n.name)}
 }
 
 // respond sends res, or else says why there is none, and counts the request. It
@@ -77,6 +81,7 @@ func (s *responder) prepare(r *request, res *response) (part, error) {
 		if err := s.manifests.render(r, res); err != nil {
 			return part{}, err
 		}
+		s.carryToken(r, res)
 	}
 	if r.mustGunzip(res.Head) {
 		gunzip(res)
@@ -88,6 +93,15 @@ func (s *responder) prepare(r *request, res *response) (part, error) {
 		return r.partOfGrowing(res.Head, growing)
 	}
 	return r.partOf(res.Head, sizeOfFile(res.Head)), nil
+}
+
+// carryToken makes a rendered manifest the viewer's own, if the token is in its path.
+func (s *responder) carryToken(r *request, res *response) {
+	if rendered, ok := res.body.(body.InRAM); ok && r.proof.Carrier == access.InPath {
+		audience := manifest.Audience{Sites: r.Table, Site: r.site, Scheme: r.scheme, Host: r.host}
+		own := s.tokens.Carry(manifest.Copy{Head: res.Head, Body: rendered.All()}, audience, r.site.Gate.Segment(r.proof.Pass))
+		res.Head, res.body = own.Head, body.Bytes(own.Body)
+	}
 }
 
 // mustGunzip reports a body in a coding that the client does not take, and that the
@@ -166,6 +180,9 @@ func (s *responder) headOf(r *request, res *response, p part, now time.Time) hea
 	h := head{
 		status: p.status, length: p.length, age: omitted, cacheStatus: s.cacheStatus.member(res),
 		common: commonFields{r: r, res: res, status: p.status, via: s.via, stance: r.corsStance(now)},
+	}
+	if r.proof.denied { // a player must be able to see why, whatever the origin allows
+		h.common.stance = cors.OpenAll
 	}
 	if earlier := res.Header["Cache-Status"]; earlier != nil {
 		h.cacheStatus = strings.Join(earlier, ", ") + ", " + h.cacheStatus

@@ -9,6 +9,7 @@ import (
 	"github.com/prometheus/client_golang/prometheus/collectors"
 	"github.com/prometheus/client_golang/prometheus/promhttp"
 
+	"ravencache/internal/access"
 	"ravencache/internal/api"
 	"ravencache/internal/stats"
 	"ravencache/rni"
@@ -88,6 +89,9 @@ func (s scrape) requests(c *stats.Counters) {
 		}
 		s.out <- prometheus.MustNewConstHistogram(describe("first_byte_seconds", "Time from a request to its response's head.", []label{by}),
 			count+totals.FirstByte[len(buckets)].Load(), time.Duration(totals.FirstByteSum.Load()).Seconds(), buckets)
+	}
+	for reason := range access.ReasonCount {
+		s.counter("token_refusals", "Requests refused for want of a valid token.", c.Denied[reason].Load(), label{"reason", reason.String()})
 	}
 	s.counter("aborted_responses", "Responses that did not end, because the client left or the source broke.", c.Aborted.Load())
 	s.counter("stale_responses", "Responses served stale, while revalidating or on an error.", c.Stale.Load())

@@ -38,9 +38,11 @@ type TLS struct {
 	Listen   string `toml:"listen"`
 	CertFile string `toml:"cert_file"`
 	KeyFile  string `toml:"key_file"`
+	// Certificates are further ones, chosen by the name that a client asks for.
+	Certificates []Certificate `toml:"certificate"`
 }
 
-// Server bounds what clients may take.
+// Server bounds what clients may take, and describes the balancer in front.
 type Server struct {
 	MaxConnections  int      `toml:"max_connections"`
 	HeaderTimeout   Duration `toml:"header_timeout"`
@@ -48,33 +50,9 @@ type Server struct {
 	SendTimeout     Duration `toml:"send_timeout"`
 	DrainDelay      Duration `toml:"drain_delay"`
 	ShutdownTimeout Duration `toml:"shutdown_timeout"`
-}
-
-// Upstream says how to talk to an origin. A Site inherits what it leaves out.
-type Upstream struct {
-	HostHeader      string   `toml:"host_header"`
-	CAFile          string   `toml:"ca_file"`
-	ConnectTimeout  Duration `toml:"connect_timeout"`
-	ResponseTimeout Duration `toml:"response_timeout"`
-	CORS            string   `toml:"cors"`
-	StripCookies    bool     `toml:"strip_cookies"`
-}
-
-// The values of Upstream.CORS.
-const (
-	CORSAuto   = "auto"
-	CORSOrigin = "origin"
-	CORSOpen   = "open"
-)
-
-// Site sends the requests for some hosts or a path prefix to its origins.
-type Site struct {
-	Name        string   `toml:"name"`
-	Hosts       []string `toml:"hosts"`
-	Prefix      string   `toml:"prefix"`
-	StripPrefix bool     `toml:"strip_prefix"`
-	Origins     []string `toml:"origins"`
-	Upstream
+	TrustedProxies  Networks `toml:"trusted_proxies"`
+	ProxyProtocol   bool     `toml:"proxy_protocol"`
+	HealthPath      string   `toml:"health_path"`
 }
 
 // Admin is the listener for the dashboard, the API and metrics.
@@ -242,31 +220,6 @@ func hostName() string {
 		return "ravencache"
 	}
 	return strings.ToLower(name)
-}
-
-// AllSites lists the [[site]] tables and then the top-level origin, each with
-// what it inherits from [upstream].
-func (c *Config) AllSites() []Site {
-	sites := append([]Site(nil), c.Sites...)
-	if c.Origin != "" {
-		sites = append(sites, Site{Origins: []string{c.Origin}, Upstream: Upstream{HostHeader: c.Upstream.HostHeader}})
-	}
-	for i := range sites {
-		own := &sites[i].Upstream
-		inherit(&own.CAFile, c.Upstream.CAFile)
-		inherit(&own.ConnectTimeout, c.Upstream.ConnectTimeout)
-		inherit(&own.ResponseTimeout, c.Upstream.ResponseTimeout)
-		inherit(&own.CORS, c.Upstream.CORS)
-		inherit(&own.StripCookies, c.Upstream.StripCookies)
-	}
-	return sites
-}
-
-func inherit[T comparable](own *T, parent T) {
-	var unset T
-	if *own == unset {
-		*own = parent
-	}
 }
 
 // Policy is what package raven needs of the configuration, for a given capacity.

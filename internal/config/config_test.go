@@ -41,7 +41,7 @@ func TestTheExampleEqualsTheDefaultsAndHasEveryKey(t *testing.T) {
 	r := &report{places: map[string]string{}}
 	r.locate(regexp.MustCompile(`(?m)^# (\w+ =|\[\[)`).ReplaceAll(text, []byte("$1")))
 	for _, s := range defaults.settings() {
-		if _, shown := r.places[strings.Replace(s.key, "site", "site[1]", 1)]; !shown {
+		if r.places[s.key] == "" && r.places[s.key+"[1]"] == "" {
 			t.Errorf("%s is not in the example", s.key)
 		}
 	}

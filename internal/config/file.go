@@ -12,7 +12,7 @@ import (
 )
 
 var (
-	siteIndex = regexp.MustCompile(`\[\d+\]`)
+	listIndex = regexp.MustCompile(`\[\d+\]`)
 	keyOfLine = regexp.MustCompile(`^\s*([\w.-]+)\s*=`)
 )
 
@@ -32,7 +32,7 @@ func (c *Config) decode(text []byte, r *report) {
 	case errors.As(err, &malformed):
 		line, _ := malformed.Position()
 		key, problem := keyAt[line], strings.TrimPrefix(malformed.Error(), "toml: ")
-		if s, ok := find(knownSettings(), siteIndex.ReplaceAllString(key, "")); ok {
+		if s, ok := find(knownSettings(), listIndex.ReplaceAllString(key, "")); ok {
 			if strings.Contains(problem, "cannot ") {
 				problem = "this key takes " + s.wanted()
 			}
@@ -67,7 +67,7 @@ func (r *report) locate(text []byte) (keyAt map[int]string, table string) {
 	keyAt = map[int]string{}
 	var parser unstable.Parser
 	parser.Reset(text)
-	sites, line, counted := 0, 1, 0
+	lists, line, counted := map[string]int{}, 1, 0
 	for parser.NextExpression() {
 		expression := parser.Expression()
 		var parts []string
@@ -80,10 +80,12 @@ func (r *report) locate(text []byte) (keyAt map[int]string, table string) {
 		key := strings.Join(parts, ".")
 		switch expression.Kind {
 		case unstable.ArrayTable:
-			sites++
-			key = fmt.Sprintf("%s[%d]", key, sites)
+			key = numbered(parts[:len(parts)-1], lists) + parts[len(parts)-1]
+			lists[key]++
+			key = fmt.Sprintf("%s[%d]", key, lists[key])
 			table = key + "."
 		case unstable.Table:
+			key = strings.TrimSuffix(numbered(parts, lists), ".")
 			table = key + "."
 		default:
 			key = table + key
@@ -94,13 +96,25 @@ func (r *report) locate(text []byte) (keyAt map[int]string, table string) {
 	return keyAt, table
 }
 
+// numbered writes the parts of a table's name, each followed by a dot. One that names
+// a list of tables stands for the latest of them.
+func numbered(parts []string, lists map[string]int) (name string) {
+	for _, part := range parts {
+		if name += part; lists[name] > 0 {
+			name += fmt.Sprintf("[%d]", lists[name])
+		}
+		name += "."
+	}
+	return name
+}
+
 // checkUnits refuses a bare number as a time, which the decoder would take for
 // nanoseconds.
 func (r *report) checkUnits(key string, line int, value *unstable.Node) {
 	if value.Kind != unstable.Integer || string(value.Data) == "0" {
 		return
 	}
-	if s, ok := find(knownSettings(), siteIndex.ReplaceAllString(key, "")); ok {
+	if s, ok := find(knownSettings(), listIndex.ReplaceAllString(key, "")); ok {
 		switch s.field.Interface().(type) {
 		case Duration, *Duration:
 			r.at(r.line(line), key, "this key takes "+s.wanted())

@@ -39,9 +39,15 @@ func settingsOf(prefix string, table reflect.Value) []setting {
 
 func (c *Config) settings() []setting { return settingsOf("", reflect.ValueOf(c).Elem()) }
 
-// knownSettings includes the keys of a [[site]] table.
+// knownSettings includes the keys of the tables that stand in lists.
 func knownSettings() []setting {
-	return append(new(Config).settings(), settingsOf("site.", reflect.ValueOf(new(Site)).Elem())...)
+	all := new(Config).settings()
+	for i := 0; i < len(all); i++ {
+		if list := all[i].field.Type(); list.Kind() == reflect.Slice && list.Elem().Kind() == reflect.Struct && list != reflect.TypeFor[Networks]() {
+			all = append(all, settingsOf(all[i].key+".", reflect.New(list.Elem()).Elem())...)
+		}
+	}
+	return all
 }
 
 func find(all []setting, key string) (setting, bool) {
@@ -57,7 +63,8 @@ func Changed(before, after *Config) []string {
 	var keys []string
 	now := after.settings()
 	for i, was := range before.settings() {
-		bothEmpty := was.field.Kind() == reflect.Slice && was.field.Len()+now[i].field.Len() == 0
+		kind := was.field.Kind()
+		bothEmpty := (kind == reflect.Slice || kind == reflect.Map) && was.field.Len()+now[i].field.Len() == 0
 		if !bothEmpty && !reflect.DeepEqual(was.field.Interface(), now[i].field.Interface()) {
 			keys = append(keys, was.key)
 		}
@@ -114,8 +121,18 @@ func (s setting) wanted() string {
 		return "a whole number"
 	case float64:
 		return "a number such as 0.5"
-	case []string:
+	case []string, []Secret:
 		return `a list such as ["a", "b"]`
+	case []int:
+		return "a list of numbers such as [403, 404]"
+	case Networks:
+		return `a list such as ["192.0.2.0/24"]`
+	case []Rewrite:
+		return `a list such as [{ match = '/w\d+_', with = "/" }]`
+	case map[string]Secret, map[string]string:
+		return `a table such as { X-Origin-Key = "..." }`
+	case []Certificate:
+		return "[[tls.certificate]] tables"
 	case []Site:
 		return "[[site]] tables, in a file"
 	default:
@@ -148,6 +165,22 @@ func (s setting) assign(text string) error {
 		*field, err = strconv.ParseFloat(text, 64)
 	case *[]string:
 		*field = parseList(text)
+	case *[]Secret:
+		*field = secretsOf(parseList(text))
+	case *[]int:
+		err = parseValue("["+strings.Join(parseList(text), ",")+"]", field)
+	case *Networks:
+		return field.parse(parseList(text))
+	case *[]Rewrite:
+		err = parseValue(text, field)
+	case *[]Certificate:
+		err = parseValue(text, field)
+	case *map[string]string:
+		err = parseValue(text, field)
+	case *map[string]Secret:
+		if parseValue(text, field) != nil { // the text is not repeated
+			return errors.New("this key takes " + s.wanted())
+		}
 	default:
 		err = errors.ErrUnsupported
 	}
@@ -157,12 +190,20 @@ func (s setting) assign(text string) error {
 	return nil
 }
 
+// parseValue reads what would follow "key =" in a file.
+func parseValue[T any](text string, into *T) error {
+	var document struct{ Value T }
+	err := toml.NewDecoder(strings.NewReader("value = " + text)).DisallowUnknownFields().Decode(&document)
+	*into = document.Value
+	return err
+}
+
 // parseList reads a TOML array, or items between commas. An IPv6 address also
 // starts with a bracket, so the array is only tried.
 func parseList(text string) []string {
-	var array struct{ Items []string }
-	if toml.Unmarshal([]byte("items = "+text), &array) == nil {
-		return array.Items
+	var items []string
+	if parseValue(text, &items) == nil {
+		return items
 	}
 	if strings.HasPrefix(text, "[") && strings.HasSuffix(text, "]") { // a shell ate the quotes
 		text = text[1 : len(text)-1]

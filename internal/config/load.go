@@ -38,7 +38,7 @@ func (r *report) add(key, problem string) {
 			r.at(place, key, problem)
 			return
 		}
-		dot := strings.LastIndexByte(within, '.')
+		dot := strings.LastIndexAny(within, ".[")
 		if dot < 0 {
 			r.at(r.file, key, problem)
 			return
@@ -139,34 +139,4 @@ func (r *report) set(s setting, place, value string) {
 	if err := s.assign(strings.TrimSpace(value)); err != nil {
 		r.add(s.key, err.Error())
 	}
-}
-
-func (c *Config) readSecrets(r *report) {
-	read := func(key, path string, into *Secret) {
-		if path == "" {
-			return
-		}
-		if *into != "" {
-			r.add(key+"_file", key+" is set too; keep one of them")
-			return
-		}
-		var err error
-		*into, err = ReadSecret(path)
-		r.check(key+"_file", err)
-	}
-	read("admin.token", c.Admin.TokenFile, &c.Admin.Token)
-	read("cluster.secret", c.Cluster.SecretFile, &c.Cluster.Secret)
-	read("cluster.second_secret", c.Cluster.SecondSecretFile, &c.Cluster.SecondSecret)
-	read("rni.token", c.RNI.TokenFile, &c.RNI.Token)
-	read("rni.client_secret", c.RNI.ClientSecretFile, &c.RNI.ClientSecret)
-}
-
-// ReadSecret reads a file that holds one secret, less the space around it.
-func ReadSecret(path string) (Secret, error) {
-	text, err := readText(path)
-	secret := Secret(strings.TrimSpace(string(text)))
-	if err == nil && secret == "" {
-		err = fmt.Errorf("%s is empty", path)
-	}
-	return secret, err
 }

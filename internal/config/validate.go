@@ -1,7 +1,6 @@
 package config
 
 import (
-	"crypto/tls"
 	"crypto/x509"
 	"errors"
 	"fmt"
@@ -78,49 +77,13 @@ func (c *Config) validateCache(r *report) {
 	}
 }
 
-func (c *Config) validateSites(r *report) {
-	names, routes := map[string]bool{}, map[string]bool{}
-	if c.Origin != "" {
-		routes["/"] = true
-	}
-	for i, s := range c.Sites {
-		table := fmt.Sprintf("site[%d]", i+1)
-		r.need(table+".name", s.Name == "" || isName(s.Name), nameRule)
-		r.need(table+".name", s.Name == "" || !names[s.Name], "another site has this name")
-		names[s.Name] = true
-		r.need(table+".origins", len(s.Origins) > 0, `list at least one, like ["https://origin.example"]`)
-		for _, origin := range s.Origins {
-			r.baseURL(table+".origins", origin)
-		}
-		r.need(table+".prefix", s.Prefix == "" || s.Prefix[0] == '/' && !strings.ContainsAny(s.Prefix, "?# "), `write a path, like "/films/"`)
-		hosts := s.Hosts
-		if len(hosts) == 0 {
-			hosts = []string{""}
-		}
-		for _, host := range hosts {
-			r.need(table+".hosts", !strings.ContainsAny(host, "/:* "), fmt.Sprintf("%q: write a host name without scheme, port or wildcard", host))
-			route := strings.ToLower(host) + strings.TrimSuffix(s.Prefix, "/") + "/"
-			r.need(table, !routes[route], "another site, or the top-level origin, takes the same requests; set hosts or prefix")
-			routes[route] = true
-		}
-		r.upstream(table, s.Upstream)
-	}
-}
-
 func (c *Config) validateListeners(r *report) {
 	r.address("listen", c.Listen)
 	r.need("server.max_connections", c.Server.MaxConnections > 0, "must be above 0")
 	r.positive("server.header_timeout", c.Server.HeaderTimeout)
 	r.positive("server.idle_timeout", c.Server.IdleTimeout)
 	r.positive("server.send_timeout", c.Server.SendTimeout)
-	if c.TLS != (TLS{}) {
-		if c.TLS.Listen != "" {
-			r.address("tls.listen", c.TLS.Listen)
-		}
-		if _, err := tls.LoadX509KeyPair(c.TLS.CertFile, c.TLS.KeyFile); err != nil {
-			r.add("tls.cert_file", "cert_file and key_file must hold a PEM certificate and its key: "+err.Error())
-		}
-	}
+	c.validateFront(r)
 	if c.Admin.Listen != "" && r.address("admin.listen", c.Admin.Listen) {
 		host, _, _ := net.SplitHostPort(c.Admin.Listen)
 		r.need("admin.listen", IsLoopback(host) || c.Admin.Token != "", "this address is not loopback; set admin.token or admin.token_file")
@@ -146,17 +109,6 @@ func (c *Config) validateCluster(r *report) {
 		for _, address := range addresses {
 			r.need(key, !strings.ContainsAny(address, "/ "), fmt.Sprintf("%q: write HOST or HOST:PORT", address))
 		}
-	}
-}
-
-func (r *report) upstream(table string, u Upstream) {
-	if u.CORS != "" {
-		r.oneOf(table+".cors", u.CORS, CORSAuto, CORSOrigin, CORSOpen)
-	}
-	r.need(table+".host_header", !strings.ContainsAny(u.HostHeader, "/ \r\n"), "write HOST or HOST:PORT")
-	if u.CAFile != "" {
-		_, err := ReadCAs(u.CAFile)
-		r.check(table+".ca_file", err)
 	}
 }
 

@@ -22,6 +22,7 @@ type Conn struct {
 	*net.TCPConn
 	server *Server
 	raw    syscall.RawConn
+	viewer *net.TCPAddr // from a PROXY header
 	closed sync.Once
 	ours   atomic.Bool // serve is running
 	idle   atomic.Bool // and is waiting for a request

@@ -47,6 +47,7 @@ type Server struct {
 	http     *http.Server
 	desk     desk
 
+	balancers atomic.Pointer[config.Networks]
 	stopping  atomic.Bool
 	accepting sync.WaitGroup
 	serving   sync.WaitGroup
@@ -149,11 +150,16 @@ func (s *Server) take(raw *net.TCPConn, secure *tls.Config) {
 	s.mu.Unlock()
 	s.counters.Connections.Add(1)
 	s.serving.Add(1)
-	if secure != nil {
-		s.desk.pass(tls.Server(c, secure))
-	} else {
-		go c.serve()
-	}
+	go func() {
+		switch {
+		case s.isBalancer(raw) && !c.readProxyHeader():
+			c.Close()
+		case secure != nil:
+			s.desk.pass(tls.Server(c, secure))
+		default:
+			c.serve()
+		}
+	}()
 }
 
 func (s *Server) forget(c *Conn) {

@@ -15,7 +15,7 @@ import (
 type listeners struct {
 	clientListener, secureListener, adminListener net.Listener
 
-	certificate atomic.Pointer[tls.Certificate]
+	certificates atomic.Pointer[certificates]
 }
 
 func (n *Node) listen(c *config.Config) error {
@@ -35,12 +35,15 @@ func (n *Node) listen(c *config.Config) error {
 }
 
 func (n *Node) serve(c *config.Config) {
-	n.front = front.NewServer(n.proxy, c.Server, &n.counters, n.log)
+	n.front = front.NewServer(clientHandler{n}, c.Server, &n.counters, n.log)
+	n.trustBalancers(c)
 	var secure *tls.Config
-	if c.TLS.CertFile != "" {
+	if len(c.TLS.AllCertificates()) > 0 {
 		secure = &tls.Config{
 			MinVersion: tls.VersionTLS12, NextProtos: []string{"h2", "http/1.1"},
-			GetCertificate: func(*tls.ClientHelloInfo) (*tls.Certificate, error) { return n.certificate.Load(), nil },
+			GetCertificate: func(hello *tls.ClientHelloInfo) (*tls.Certificate, error) {
+				return n.certificates.Load().choose(hello), nil
+			},
 		}
 	}
 	if n.secureListener != nil {
@@ -52,6 +55,14 @@ func (n *Node) serve(c *config.Config) {
 		n.admin = admin.NewServer(n, &n.counters, n.warmer, n.log)
 		n.workers.Go(func() { _ = n.admin.Serve(n.adminListener) })
 	}
+}
+
+func (n *Node) trustBalancers(c *config.Config) {
+	var senders config.Networks
+	if c.Server.ProxyProtocol {
+		senders = c.Server.TrustedProxies
+	}
+	n.front.SetBalancers(senders)
 }
 
 func addressOf(l net.Listener) string {

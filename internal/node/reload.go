@@ -1,7 +1,6 @@
 package node
 
 import (
-	"crypto/tls"
 	"fmt"
 	"slices"
 	"strings"
@@ -34,8 +33,8 @@ func (n *Node) Reload(c *config.Config) (waiting []string, err error) {
 	n.changing.Lock()
 	old := n.settings.Load()
 	waiting = slices.DeleteFunc(config.Changed(old.Config, c), func(key string) bool { return !needsRestart(key) })
-	if (old.TLS.CertFile == "") != (c.TLS.CertFile == "") {
-		waiting = append(waiting, "tls.cert_file", "tls.key_file")
+	if (len(old.TLS.AllCertificates()) == 0) != (len(c.TLS.AllCertificates()) == 0) {
+		waiting = append(waiting, "tls.cert_file", "tls.key_file", "tls.certificate")
 	}
 	if c.Admin.Token == "" && slices.Contains(waiting, "admin.listen") { // the old address may need the old token
 		waiting = append(waiting, "admin.token")
@@ -48,6 +47,7 @@ func (n *Node) Reload(c *config.Config) (waiting []string, err error) {
 	}
 	_ = n.level.UnmarshalText([]byte(c.Log.Level))
 	n.apply(next)
+	n.trustBalancers(c)
 	n.changing.Unlock()
 	retire(old)
 	n.cluster.SetSites(next.Table.Digest())
@@ -71,11 +71,9 @@ func (n *Node) settingsFor(c *config.Config, old *proxy.Settings) (*proxy.Settin
 	if s.Table, err = site.NewTable(c, old.Table, &n.counters); err != nil {
 		return nil, err
 	}
-	var certificate tls.Certificate
-	if c.TLS.CertFile != "" {
-		if certificate, err = tls.LoadX509KeyPair(c.TLS.CertFile, c.TLS.KeyFile); err != nil {
-			return nil, fmt.Errorf("tls.cert_file: %w", err)
-		}
+	loaded, err := loadCertificates(&c.TLS)
+	if err != nil {
+		return nil, err
 	}
 	var popularity map[string]float64
 	if c.Cache.PopularityFile != "" {
@@ -86,7 +84,7 @@ func (n *Node) settingsFor(c *config.Config, old *proxy.Settings) (*proxy.Settin
 	if s.Access, err = logging.OpenAccess(c.Log.Access, c.Name, &n.counters.DroppedLogLines); err != nil {
 		return nil, err
 	}
-	n.certificate.Store(&certificate)
+	n.certificates.Store(&loaded)
 	n.policy.SetPopularity(popularity)
 	return s, nil
 }

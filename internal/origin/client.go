@@ -1,8 +1,13 @@
 // Package origin is the only part of the program that contacts origins.
 //
-// A client is a chain of http.RoundTrippers. The first, failover, picks a server
-// and writes the request's URL. Those after it see each try as it will be sent,
-// which is the place for anything that adds to a request or signs it.
+// A client is a chain of http.RoundTrippers, each there only if a setting needs it:
+//
+//	objectGuard   refuses what is not a read of an S3 object
+//	failover      picks a server and writes the request's URL
+//	redirector    follows redirects; those to other hosts go straight to a watcher
+//	headerSetter  adds the secret fields
+//	s3Signer      signs the request as it will be sent
+//	watcher       counts, and fails a body that stalls
 package origin
 
 import (
@@ -29,11 +34,11 @@ const (
 	MaxInterims = 8
 )
 
-// Client asks the origins of one site. It follows no redirect.
+// Client asks the origins of one site.
 type Client struct {
-	chain     http.RoundTripper
-	transport *http.Transport
-	host      string
+	chain      http.RoundTripper
+	transports []*http.Transport
+	host       string
 }
 
 // NewClient makes a client for servers, which are in order of preference.
@@ -42,8 +47,35 @@ func NewClient(servers []Server, c config.Upstream, counters *stats.Counters) (*
 	if err != nil {
 		return nil, err
 	}
-	watched := watcher{next: transport, patience: c.ResponseTimeout.Std(), counters: counters}
-	return &Client{chain: newFailover(servers, watched, counters), transport: transport, host: c.HostHeader}, nil
+	client := &Client{host: c.HostHeader}
+	watched := func(transport *http.Transport) http.RoundTripper {
+		client.transports = append(client.transports, transport)
+		return watcher{next: transport, patience: c.ResponseTimeout.Std(), counters: counters}
+	}
+	chain := watched(transport)
+	if c.S3.IsSet() {
+		chain = newS3Signer(c.S3, chain)
+	}
+	if len(c.RequestHeaders) > 0 {
+		chain = headerSetter{chain, c.RequestHeaders}
+	}
+	if len(c.FollowRedirects) > 0 || len(servers) > 1 {
+		listed, err := ParseServers(c.FollowRedirects)
+		if err != nil {
+			return nil, err
+		}
+		c.HostHeader = "" // it is the origin's name alone
+		other, err := newTransport(c)
+		if err != nil {
+			return nil, err
+		}
+		chain = redirector{own: chain, other: watched(other), origins: servers, listed: listed}
+	}
+	client.chain = newFailover(servers, c.RetryStatuses, chain, counters)
+	if c.S3.IsSet() {
+		client.chain = objectGuard{client.chain}
+	}
+	return client, nil
 }
 
 func newTransport(c config.Upstream) (*http.Transport, error) {
@@ -87,7 +119,7 @@ type Request struct {
 	OnInterim func(Interim)
 }
 
-// Do returns the first answer that is not a server error, or else the last.
+// Do returns the first answer that is neither a server error nor of a status to retry, or else the last.
 func (c *Client) Do(ctx context.Context, r Request) (*http.Response, error) {
 	out := &http.Request{Method: r.Method, URL: &url.URL{Opaque: r.Target}, Host: c.host, Header: r.Header, ContentLength: r.Length}
 	if r.Length != 0 {
@@ -118,7 +150,11 @@ func traceInterims(pass func(Interim)) *httptrace.ClientTrace {
 }
 
 // Close drops the idle connections.
-func (c *Client) Close() { c.transport.CloseIdleConnections() }
+func (c *Client) Close() {
+	for _, transport := range c.transports {
+		transport.CloseIdleConnections()
+	}
+}
 
 // IsTimeout tells a slow origin from a dead one.
 func IsTimeout(err error) bool {

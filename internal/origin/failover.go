@@ -3,6 +3,7 @@ package origin
 import (
 	"fmt"
 	"net/http"
+	"slices"
 	"sync/atomic"
 	"time"
 
@@ -18,6 +19,7 @@ const restTime = 5 * time.Second
 type failover struct {
 	next     http.RoundTripper
 	servers  []*candidate
+	retried  []int // statuses that are no failure, but that another server may better
 	counters *stats.Counters
 }
 
@@ -26,8 +28,8 @@ type candidate struct {
 	restsUntil atomic.Int64
 }
 
-func newFailover(servers []Server, next http.RoundTripper, counters *stats.Counters) *failover {
-	f := &failover{next: next, counters: counters}
+func newFailover(servers []Server, retried []int, next http.RoundTripper, counters *stats.Counters) *failover {
+	f := &failover{next: next, retried: retried, counters: counters}
 	for _, s := range servers {
 		f.servers = append(f.servers, &candidate{Server: s})
 	}
@@ -47,13 +49,14 @@ func (f *failover) RoundTrip(in *http.Request) (resp *http.Response, err error) 
 		if in.Context().Err() != nil {
 			break
 		}
-		if err == nil && !httpcache.IsServerError(resp.StatusCode) {
+		failed := err != nil || httpcache.IsServerError(resp.StatusCode)
+		if failed {
+			f.counters.OriginFailures.Add(1)
+			server.restsUntil.Store(time.Now().Add(restTime).UnixNano())
+		} else {
 			server.restsUntil.Store(0)
-			break
 		}
-		f.counters.OriginFailures.Add(1)
-		server.restsUntil.Store(time.Now().Add(restTime).UnixNano())
-		if !isRepeatable(in) {
+		if !failed && !slices.Contains(f.retried, resp.StatusCode) || !isRepeatable(in) {
 			break
 		}
 	}

@@ -20,6 +20,18 @@ func ParseServer(text string) (Server, error) {
 	return Server{Scheme: u.Scheme, Host: u.Host, Base: strings.TrimSuffix(u.EscapedPath(), "/")}, nil
 }
 
+// ParseServers reads a list of them.
+func ParseServers(texts []string) (servers []Server, err error) {
+	for _, text := range texts {
+		server, err := ParseServer(text)
+		if err != nil {
+			return nil, err
+		}
+		servers = append(servers, server)
+	}
+	return servers, nil
+}
+
 func (s Server) String() string { return s.Scheme + "://" + s.Host + s.Base }
 
 // url keeps the target's bytes: Opaque is sent as it is, unless it starts with

@@ -5,15 +5,15 @@ package site
 import (
 	"cmp"
 	"context"
+	"errors"
 	"fmt"
-	"net"
 	"net/http"
 	"slices"
 	"strings"
-	"time"
 
 	"github.com/cespare/xxhash/v2"
 
+	"ravencache/internal/access"
 	"ravencache/internal/config"
 	"ravencache/internal/origin"
 	"ravencache/internal/spelling"
@@ -27,24 +27,18 @@ type Site struct {
 	Digest uint64
 	Traits *Traits
 	// Gate, if not nil, must let a viewer's request in before anything is looked up.
-	Gate Gate
+	Gate *access.Gate
 
 	prefix  string // without a final slash
+	keys    keyRules
 	origins []origin.Server
 	client  *origin.Client
-}
-
-// Gate is a site's access check.
-type Gate interface {
-	// Admit returns the target without the viewer's proof of access, and removes that
-	// from the header too. What is left makes the key and reaches the origin. An
-	// error's text is shown to the viewer.
-	Admit(target string, header http.Header, now time.Time) (string, error)
 }
 
 // Table is an immutable set of sites.
 type Table struct {
 	sites       []*Site // the most specific first
+	guarded     []*Site // those with a gate
 	ignoreQuery []string
 	publicURL   string
 }
@@ -52,8 +46,9 @@ type Table struct {
 // NewTable builds the sites. Those that old also has keep what was learned of them.
 func NewTable(c *config.Config, old *Table, counters *stats.Counters) (*Table, error) {
 	t := &Table{ignoreQuery: c.Cache.IgnoreQuery, publicURL: strings.TrimSuffix(c.PublicURL, "/")}
+	verified := access.NewMemory() // a new one, so that a key that was removed lets nobody in
 	for _, configured := range c.AllSites() {
-		s, err := newSite(configured, t.ignoreQuery, counters)
+		s, err := newSite(configured, t.ignoreQuery, verified, counters)
 		if err != nil {
 			return nil, err
 		}
@@ -61,6 +56,9 @@ func NewTable(c *config.Config, old *Table, counters *stats.Counters) (*Table, e
 			s.Traits = old.Named(s.Name).Traits
 		}
 		t.sites = append(t.sites, s)
+		if s.Gate != nil {
+			t.guarded = append(t.guarded, s)
+		}
 	}
 	slices.SortStableFunc(t.sites, func(a, b *Site) int {
 		return cmp.Or(min(len(b.Hosts), 1)-min(len(a.Hosts), 1), len(b.prefix)-len(a.prefix))
@@ -68,25 +66,22 @@ func NewTable(c *config.Config, old *Table, counters *stats.Counters) (*Table, e
 	return t, nil
 }
 
-func newSite(c config.Site, ignoreQuery []string, counters *stats.Counters) (*Site, error) {
-	s := &Site{Site: c, prefix: strings.TrimSuffix(c.Prefix, "/"), Traits: NewTraits()}
-	var urls []string
-	for _, text := range c.Origins {
-		server, err := origin.ParseServer(text)
+func newSite(c config.Site, ignoreQuery []string, verified *access.Memory, counters *stats.Counters) (s *Site, err error) {
+	s = &Site{Site: c, prefix: strings.TrimSuffix(c.Prefix, "/"), Traits: NewTraits()}
+	if s.origins, err = origin.ParseServers(c.Origins); err != nil {
+		return nil, err
+	}
+	if s.keys, err = newKeyRules(c.Upstream, ignoreQuery); err != nil {
+		return nil, err
+	}
+	if c.Token.IsRequired() {
+		scheme, err := c.Token.Scheme()
 		if err != nil {
-			return nil, err
+			return nil, fmt.Errorf("token: %w", err)
 		}
-		s.origins, urls = append(s.origins, server), append(urls, server.String())
+		s.Gate = access.NewGate(c.Token.ParameterName(), scheme, verified)
 	}
-	hash := func(parts ...[]string) uint64 { return xxhash.Sum64String(fmt.Sprintf("%q", parts)) }
-	routing := append([]string{s.prefix, c.HostHeader, fmt.Sprint(c.StripPrefix)}, c.Hosts...)
-	// The name starts every cache key, so another origin never gets this one's objects.
-	if s.Name = strings.ToLower(c.Name); s.Name == "" {
-		s.Name = fmt.Sprintf("site-%08x", uint32(hash(urls[:1], routing)))
-	}
-	s.Digest = hash(slices.Sorted(slices.Values(urls)), routing, slices.Sorted(slices.Values(ignoreQuery)),
-		[]string{c.CORS, fmt.Sprint(c.StripCookies)})
-	var err error
+	s.setIdentity(ignoreQuery)
 	s.client, err = origin.NewClient(s.origins, c.Upstream, counters)
 	return s, err
 }
@@ -131,26 +126,32 @@ func (t *Table) Named(name string) *Site {
 }
 
 // Match finds the site for a request's Host and target, or returns nil.
-func (t *Table) Match(host, target string) *Site {
+func (t *Table) Match(host, target string) (best *Site) {
+	bestRank := otherHost
 	for _, s := range t.sites {
-		if (len(s.Hosts) == 0 || s.hasHost(host)) && s.Takes(target) {
-			return s
+		if rank := s.rankFor(host); rank > bestRank && s.Takes(target) {
+			best, bestRank = s, rank
 		}
 	}
-	return nil
+	return best
 }
 
-func (s *Site) hasHost(hostPort string) bool {
-	name := hostName(hostPort)
-	return slices.ContainsFunc(s.Hosts, func(h string) bool { return strings.EqualFold(h, name) })
-}
-
-func hostName(hostPort string) string {
-	name := hostPort
-	if host, _, err := net.SplitHostPort(hostPort); err == nil {
-		name = host
+// Resolve is Locate for a reference that must lie in one site. It may hold a token.
+func (t *Table) Resolve(reference string) (Place, error) {
+	place, err := t.Locate(t.withoutTokensIn(reference))
+	if err != nil {
+		return Place{}, err
 	}
-	return strings.TrimSuffix(name, ".")
+	if place.Site == nil {
+		place.Site = t.Match("", place.Target)
+	}
+	if place.Site == nil && len(t.sites) == 1 && t.sites[0].Takes(place.Target) {
+		place.Site = t.sites[0]
+	}
+	if place.Site == nil {
+		return Place{}, errors.New("no site takes this path without a host; give a whole URL")
+	}
+	return place, nil
 }
 
 // Takes reports whether a target lies within the site. Where the site is only a

@@ -8,6 +8,7 @@ import (
 	"sync/atomic"
 	"time"
 
+	"ravencache/internal/access"
 	"ravencache/raven"
 )
 
@@ -86,6 +87,7 @@ type Counters struct {
 	MadeAhead, AheadSkipped                     atomic.Uint64
 	ReadAheadBytes, ReadAheadWasted, WarmBytes  atomic.Uint64
 	Connections, Waiting                        atomic.Int64
+	Denied                                      [access.ReasonCount]atomic.Uint64 // requests, by what was wrong with their token
 	RefusedConnections, DroppedLogLines         atomic.Uint64
 
 	mu       sync.Mutex

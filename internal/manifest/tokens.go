@@ -1,0 +1,99 @@
+package manifest
+
+import (
+	"bytes"
+	"compress/gzip"
+	"crypto/rand"
+	"strings"
+	"sync"
+
+	"ravencache/internal/bounded"
+	"ravencache/internal/httpcache"
+	"ravencache/internal/site"
+)
+
+const (
+	templatesMemory  = 16 << 20
+	templateOverhead = 512
+)
+
+// TokenCarrier writes a viewer's token into those URLs of a manifest that would not
+// inherit it from the manifest's own path. A manifest is parsed once for all viewers, into
+// a template with a mark in the token's places.
+type TokenCarrier struct {
+	mark      string // no manifest can hold it by chance or by design
+	templates *bounded.Table[templateKey, []byte]
+	zippers   sync.Pool
+}
+
+// templateKey knows a shared copy by its memory, which the key keeps from being used again.
+type templateKey struct {
+	body *byte
+	site *site.Site
+	root site.Root
+}
+
+// NewTokenCarrier makes one with no templates.
+func NewTokenCarrier() *TokenCarrier {
+	return &TokenCarrier{mark: "/" + rand.Text() + "=", templates: bounded.New[templateKey, []byte](templatesMemory)}
+}
+
+// Carry turns an audience's copy into one viewer's. segment is the path segment with the token.
+func (c *TokenCarrier) Carry(shared Copy, a Audience, segment string) Copy {
+	if len(shared.Body) == 0 {
+		return shared
+	}
+	key := templateKey{&shared.Body[0], a.Site, a.Sites.RootOf(a.Site, a.Scheme, a.Host)}
+	template, known := c.templates.Get(key)
+	if !known {
+		key.root.Host = strings.Clone(key.root.Host) // it is a part of the request, token and all
+		template = c.templateOf(shared, a, key.root)
+		c.templates.Put(key, template, templateOverhead+cap(shared.Body)+cap(template))
+	}
+	if template == nil {
+		return shared
+	}
+	body := bytes.ReplaceAll(template, []byte(c.mark), []byte(segment))
+	if len(body) == len(template) { // perhaps UTF-16, in either byte order
+		body = bytes.ReplaceAll(body, widened(c.mark), widened(segment))
+	}
+	head := *shared.Head
+	head.Header = head.Header.Clone()
+	if httpcache.IsGzipped(head.Header) {
+		body = c.zip(body)
+	}
+	head.Size = int64(len(body))
+	head.Header.Set("Etag", Tag(body))
+	httpcache.DropDigests(head.Header)
+	return Copy{&head, body}
+}
+
+// templateOf is nil for a manifest that needs no token, or may not be changed.
+func (c *TokenCarrier) templateOf(shared Copy, a Audience, root site.Root) []byte {
+	text, err := Decode(shared.Body, shared.Head.Header)
+	if err != nil || httpcache.ResponseDirectives(shared.Head.Header).NoTransform {
+		return nil
+	}
+	marked, changed, err := FormatOf(text).SpliceRooted(text, func(url string) (string, bool) { return a.Sites.WithToken(a.Site, root, url, c.mark) })
+	if err != nil || !changed {
+		return nil
+	}
+	return marked
+}
+
+// widened puts a zero between the bytes of ASCII text.
+func widened(text string) []byte { return bytes.Join(bytes.Split([]byte(text), nil), []byte{0}) }
+
+// zip runs for each viewer, so it is quick and keeps its compressors.
+func (c *TokenCarrier) zip(body []byte) []byte {
+	w, ok := c.zippers.Get().(*gzip.Writer)
+	if !ok {
+		w, _ = gzip.NewWriterLevel(nil, gzip.BestSpeed)
+	}
+	defer c.zippers.Put(w)
+	var zipped bytes.Buffer
+	w.Reset(&zipped)
+	_, _ = w.Write(body)
+	w.Close()
+	return zipped.Bytes()
+}

@@ -1,0 +1,30 @@
+package origin
+
+import (
+	"net/http"
+
+	"ravencache/internal/config"
+)
+
+// headerSetter adds the site's request_headers, in place of any fields of the same names.
+type headerSetter struct {
+	next   http.RoundTripper
+	fields map[string]config.Secret
+}
+
+func (s headerSetter) RoundTrip(in *http.Request) (*http.Response, error) {
+	out := withOwnHeader(in)
+	for name, value := range s.fields {
+		out.Header.Set(name, string(value))
+	}
+	return s.next.RoundTrip(out)
+}
+
+// withOwnHeader keeps a change from reaching the next try, which may go to another host.
+func withOwnHeader(in *http.Request) *http.Request {
+	out := *in
+	if out.Header = in.Header.Clone(); out.Header == nil {
+		out.Header = http.Header{}
+	}
+	return &out
+}

@@ -1,0 +1,144 @@
+package origin
+
+import (
+	"fmt"
+	"io"
+	"net/http"
+	"net/url"
+	"slices"
+	"strings"
+
+	"ravencache/internal/httpcache"
+	"ravencache/internal/spelling"
+)
+
+const (
+	maxRedirects = 5
+	// maxRedirectBody is read so that the connection can be used again.
+	maxRedirectBody = 4 << 10
+)
+
+var errTooManyRedirects = fmt.Errorf("more than %d redirects", maxRedirects)
+
+// redirector follows redirects to listed servers, and those that hand a file from one of
+// the site's origins to another. A request that has left the origins never gets the site's
+// secrets again, even if it is sent back there.
+type redirector struct {
+	own, other      http.RoundTripper // with the secrets, and without
+	origins, listed []Server
+}
+
+func (f redirector) RoundTrip(first *http.Request) (*http.Response, error) {
+	resp, err := f.own.RoundTrip(first)
+	if first.Method != http.MethodGet && first.Method != http.MethodHead || first.ContentLength != 0 {
+		return resp, err
+	}
+	var hops []http.Header
+	for asked, left := first, false; err == nil; {
+		to := locationOf(asked, resp)
+		handedOver := to != nil && f.isHandOver(asked.URL, to)
+		if !handedOver && (to == nil || !slices.ContainsFunc(f.listed, func(s Server) bool { return s.holds(to) })) {
+			if to != nil && len(hops) > 0 { // a relative one would be read against the first URL
+				resp.Header.Set("Location", to.String())
+			}
+			for _, hop := range hops {
+				inheritTerms(resp.Header, hop, first.Header)
+			}
+			return resp, nil
+		}
+		_, _ = io.CopyN(io.Discard, resp.Body, maxRedirectBody)
+		resp.Body.Close()
+		if hops = append(hops, resp.Header); len(hops) > maxRedirects {
+			return nil, errTooManyRedirects
+		}
+		asked = withOwnHeader(first)
+		asked.URL = to
+		if left = left || !handedOver && !isSameServer(to, first.URL); !left {
+			resp, err = f.own.RoundTrip(asked)
+		} else if resp, err = f.other.RoundTrip(forOtherHost(asked)); err != nil {
+			err = fmt.Errorf("redirected to %s: %w", to.Host, err)
+		}
+	}
+	return nil, err
+}
+
+// isHandOver reports a redirect to the same file at another origin. A viewer would see it
+// as one to the URL that it has asked for.
+func (f redirector) isHandOver(from, to *url.URL) bool {
+	fromPath, _, _ := strings.Cut(from.RequestURI(), "?")
+	for _, a := range f.origins {
+		file, below := strings.CutPrefix(fromPath, a.Base+"/")
+		if !below || !isSameServer(from, a.url("/")) {
+			continue
+		}
+		for _, b := range f.origins {
+			if b != a && b.holds(to) && to.EscapedPath() == b.Base+"/"+file {
+				return true
+			}
+		}
+	}
+	return false
+}
+
+// locationOf is nil unless resp redirects to a URL that can be read.
+func locationOf(asked *http.Request, resp *http.Response) *url.URL {
+	switch resp.StatusCode {
+	case http.StatusMovedPermanently, http.StatusFound, http.StatusSeeOther, http.StatusTemporaryRedirect, http.StatusPermanentRedirect:
+	default:
+		return nil
+	}
+	base, err := url.Parse(asked.URL.Scheme + "://" + asked.URL.Host + asked.URL.RequestURI())
+	if err != nil || resp.Header.Get("Location") == "" {
+		return nil
+	}
+	to, _ := base.Parse(resp.Header.Get("Location"))
+	return to
+}
+
+func (s Server) holds(u *url.URL) bool {
+	if u.User != nil || !isSameServer(u, s.url("/")) {
+		return false
+	}
+	return s.Base == "" || strings.HasPrefix(u.EscapedPath(), s.Base+"/") && !spelling.MayClimb(u.EscapedPath())
+}
+
+func isSameServer(a, b *url.URL) bool {
+	usualPort := ":80"
+	if a.Scheme == "https" {
+		usualPort = ":443"
+	}
+	return a.Scheme == b.Scheme && strings.EqualFold(strings.TrimSuffix(a.Host, usualPort), strings.TrimSuffix(b.Host, usualPort))
+}
+
+// forOtherHost drops host_header, and whatever the viewer meant for the origin alone.
+func forOtherHost(r *http.Request) *http.Request {
+	r.Host = ""
+	for field := range r.Header {
+		if !isReadingField(field) {
+			delete(r.Header, field)
+		}
+	}
+	return r
+}
+
+// isReadingField reports a request field that says how to read an object, and not who reads it.
+func isReadingField(name string) bool {
+	switch name {
+	case "Range", "Accept", "Accept-Encoding", "Origin", "User-Agent", "Via":
+		return true
+	}
+	return httpcache.IsCondition(name)
+}
+
+// inheritTerms makes a response no more public than a redirect that led to it. That a
+// redirect may not be stored says nothing: it is usual for one to a signed URL.
+func inheritTerms(response, hop, request http.Header) {
+	for _, name := range [...]string{"Vary", "Set-Cookie"} {
+		if hop[name] != nil {
+			response[name] = append(response[name], hop[name]...)
+		}
+	}
+	if (request["Cookie"] != nil || request["Authorization"] != nil) && !httpcache.ResponseDirectives(hop).Public {
+		httpcache.MakePrivate(response)
+	}
+}
