@@ -46,7 +46,7 @@ func wake(worker chan struct{}) {
 // vitalNotes are synced, and go past their budget if they must.
 type vitalNotes struct{ *Notes }
 
-func (n vitalNotes) Save(name string, data []byte) error { return n.save(name, data, true) }
+func (n vitalNotes) Save(name string, data []byte) error { return n.SaveDurably(name, data) }
 
 // restoreBans runs before the workers start.
 func (s *Store) restoreBans() {

@@ -3,7 +3,8 @@ package segcache
 import "context"
 
 // dropBanned removes all that a purge or an invalidation covers. It reads every head, since
-// file names do not hold URLs, and reports whether it got through them all.
+// file names do not hold URLs. It waits out a stalled disk, and reports whether the files
+// are gone, so that a restart cannot bring them back.
 func (s *Store) dropBanned(ctx context.Context) (complete bool) {
 	for _, o := range s.held.all() {
 		if s.Banned(o.Head) {
@@ -11,18 +12,36 @@ func (s *Store) dropBanned(ctx context.Context) (complete bool) {
 		}
 	}
 	for _, placed := range s.List() {
+		for !s.dropIfBanned(placed.ID) && pause(ctx, diskRetry/10) {
+			continue
+		}
 		if ctx.Err() != nil {
 			return false
 		}
-		o, _ := s.locate(placed.ID)
-		if o == nil {
-			continue
+	}
+	for _, id := range s.garbage.objects() {
+		if !s.awaitDeletion(ctx, id) {
+			return false
 		}
-		if err := o.readHead(); err != nil {
-			s.discard(o, err)
-		} else if s.Banned(o.Head) {
-			s.Drop(o)
+	}
+	return true
+}
+
+func (s *Store) dropIfBanned(id uint64) (settled bool) {
+	if s.disk.Reads.Stalled() {
+		return false
+	}
+	o, _ := s.locate(id)
+	if o == nil {
+		return true
+	}
+	if o.Head == nil {
+		if err := s.readHead(o); err != nil {
+			return s.discard(o, err)
 		}
+	}
+	if s.Banned(o.Head) {
+		s.Drop(o)
 	}
 	return true
 }

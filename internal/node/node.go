@@ -132,22 +132,31 @@ func (n *Node) assemble(c *config.Config) (err error) {
 // prepare returns when the node may serve: it has the purges that it missed, and the titles
 // that make the first requests hits. n.prepared is closed once it also has ffmpeg's probe.
 func (n *Node) prepare(c *config.Config) {
-	restored := make(chan struct{})
-	var tasks sync.WaitGroup
-	tasks.Go(func() {
+	restored, probed := make(chan struct{}), make(chan struct{})
+	n.workers.Go(func() {
+		defer close(restored)
 		n.library.Restore(n.ctx)
-		<-n.store.Loaded()
-		close(restored)
+		select {
+		case <-n.store.Loaded():
+		case <-n.ctx.Done():
+		}
 	})
-	tasks.Go(func() { n.startEngine(c) })
+	n.workers.Go(func() {
+		defer close(probed)
+		n.startEngine(c)
+	})
 	n.awaitPurges()
 	select {
 	case <-restored:
 	case <-time.After(startWait - time.Since(n.began)):
 	}
 	n.workers.Go(func() {
-		tasks.Wait()
-		close(n.prepared)
+		defer close(n.prepared)
+		<-probed
+		select {
+		case <-restored:
+		case <-n.store.Stall(): // the node proxies meanwhile
+		}
 	})
 }
 

@@ -6,7 +6,9 @@ const noPeerInReach = "no peer has been in reach since the start, so this node m
 // /readyz shows them without a token, so they name no address.
 func (n *Node) Problems() []string {
 	problems := []string{}
-	if n.store.Stats().DiskFailing {
+	if stats := n.store.Stats(); stats.DiskStalled {
+		problems = append(problems, "the disk has stalled; this node serves from RAM, peers and the origin")
+	} else if stats.DiskFailing {
 		problems = append(problems, "the cache directory cannot be written")
 	}
 	if !n.purges.HeardFromPeer() && len(n.absent()) > 0 {
