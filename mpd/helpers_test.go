@@ -134,6 +134,6 @@ func wantError(t *testing.T, err error, cause string) {
 
 func wantEmpty(t tester, x *Index) {
 	t.Helper()
-	left := [...]int{x.Len(), int(x.Bytes()), len(x.queue), len(x.ladders), len(x.clocks), len(x.table.buckets), len(x.table.layouts)}
+	left := [...]int{x.Len(), int(x.Bytes()), len(x.queue), len(x.ladders), len(x.clocks), len(x.table.buckets), len(x.table.layouts), len(x.keys), len(x.variants.buckets)}
 	equal(t, "left in the index", left, [len(left)]int{})
 }

@@ -84,7 +84,7 @@ type rendition struct{ name, content digest }
 
 func editionOf(m *Manifest) edition {
 	e := edition{live: m.Live, broadcast: m.AvailabilityStart, published: m.PublishTime}
-	if m.Live {
+	if m.Live || m.isPlaylist() {
 		return e
 	}
 	for _, l := range m.Ladders {

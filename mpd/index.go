@@ -1,10 +1,10 @@
 package mpd
 
 import (
+	"cmp"
 	"iter"
 	"maps"
 	"slices"
-	"strings"
 	"sync"
 	"sync/atomic"
 	"time"
@@ -17,13 +17,16 @@ type Index struct {
 	maxBytes int64
 	uses     atomic.Uint64 // orders titles by their last use
 
-	mu      sync.RWMutex
-	bytes   int64
-	titles  map[string]*title
-	queue   titleQueue
-	table   table
-	ladders map[uint64]*view // the newest with each id
-	clocks  map[string]int   // how many titles name each
+	joining sync.Mutex // held while a playlist is added, since it depends on others
+
+	mu           sync.RWMutex
+	bytes        int64
+	titles       map[string]*title
+	queue        titleQueue
+	table        table
+	ladders      map[uint64]*view // the newest with each id
+	variants     table            // the media playlists that multivariant playlists name
+	clocks, keys urlCounts
 }
 
 // NewIndex returns an index that holds about maxBytes of memory at most.
@@ -34,8 +37,8 @@ type Index struct {
 func NewIndex(maxBytes int64, key func(absoluteURL string) (cacheKey string, ok bool)) *Index {
 	return &Index{
 		key: key, maxBytes: maxBytes,
-		titles: map[string]*title{}, ladders: map[uint64]*view{}, clocks: map[string]int{},
-		table: table{layouts: map[digest][]layoutUse{}, buckets: map[digest]*bucket{}},
+		titles: map[string]*title{}, ladders: map[uint64]*view{}, clocks: urlCounts{}, keys: urlCounts{},
+		table: newTable(), variants: newTable(),
 	}
 }
 
@@ -46,6 +49,13 @@ func NewIndex(maxBytes int64, key func(absoluteURL string) (cacheKey string, ok 
 // The title's Since becomes now if its URLs hold other content than in the
 // earlier version. It is never less than since, nor than it was before.
 func (x *Index) Add(title string, m *Manifest, since, now time.Time) (evicted []string) {
+	if m.isPlaylist() {
+		return x.addPlaylist(title, m, since, now)
+	}
+	return x.add(title, m, since, now)
+}
+
+func (x *Index) add(title string, m *Manifest, since, now time.Time) (evicted []string) {
 	next := newVersion(m, x.key)
 
 	x.mu.Lock()
@@ -103,17 +113,14 @@ func (x *Index) touch(t *title) {
 func (x *Index) IsClock(cacheKey string) bool {
 	x.mu.RLock()
 	defer x.mu.RUnlock()
-	path, _ := cutQuery(cacheKey)
-	for range maxExtraParams {
-		if x.clocks[cacheKey] > 0 {
-			return true
-		}
-		if len(cacheKey) == len(path) {
-			return false
-		}
-		cacheKey = cacheKey[:max(strings.LastIndexByte(cacheKey, '&'), len(path))]
-	}
-	return x.clocks[path] > 0
+	return x.clocks.has(cacheKey)
+}
+
+// IsDecryptionKey is the same for the key of a playlist's segments.
+func (x *Index) IsDecryptionKey(cacheKey string) bool {
+	x.mu.RLock()
+	defer x.mu.RUnlock()
+	return x.keys.has(cacheKey)
 }
 
 // Since is when a title's content last changed; zero if never, or if unknown.
@@ -164,7 +171,7 @@ func (x *Index) Ladder(ladderID uint64) (l *Ladder, title string, ok bool) {
 	x.mu.RLock()
 	defer x.mu.RUnlock()
 	if v := x.ladders[ladderID]; v != nil {
-		return v.ladder, v.title.key, true
+		return v.ladder, cmp.Or(v.ladder.Multivariant, v.title.key), true
 	}
 	return nil, "", false
 }
@@ -174,6 +181,10 @@ func (x *Index) Ladder(ladderID uint64) (l *Ladder, title string, ok bool) {
 // the caller sets its own limit.
 func (x *Index) Segments(ladderID uint64, rung int) iter.Seq2[int64, string] {
 	return func(yield func(int64, string) bool) {
+		if v := x.playlistView(ladderID, rung); v != nil {
+			v.listedSegments(rung, yield)
+			return
+		}
 		views, from, to := x.window(ladderID)
 		for _, v := range views {
 			if v.id == ladderID && rung >= 0 && rung < len(v.routes) && !v.segments(rung, from, to, yield) {

@@ -58,7 +58,7 @@ func cutParams(query string, n int) (first, rest string) {
 	return query[:end-1], query[end:]
 }
 
-// probe tells whether it found a listed segment.
+// probe tries one layout, and tells whether the search is over.
 func (t *table) probe(l *layout, r *request, best *hit) bool {
 	hash, value, ok := l.hash(r.path, r.query)
 	if !ok {
@@ -68,6 +68,18 @@ func (t *table) probe(l *layout, r *request, best *hit) bool {
 	if b == nil {
 		return false
 	}
+	var found hit
+	if b.search(r, value, &found); found.entry != nil {
+		b.deferToForemost(r, &found)
+	}
+	if found.improves(best) {
+		*best = found
+	}
+	return best.isFinal()
+}
+
+// search prefers a claim that lists the value.
+func (b *bucket) search(r *request, value uint64, best *hit) {
 	try := func(i int) bool {
 		e := b.claims[i].entry
 		at, ok := e.identify(r)
@@ -79,20 +91,19 @@ func (t *table) probe(l *layout, r *request, best *hit) bool {
 	above := b.above(value)
 	for i := above - 1; i >= max(above-maxTries, 0); i-- {
 		if try(i) {
-			return true
+			return
 		}
 		if best.entry != nil && b.claims[i].reach < value {
-			return false // past the live edge of every claim
+			return // past the live edge of every claim
 		}
 	}
 	// A long claim may lie behind many short ones.
 	if i := sort.Search(above, func(i int) bool { return b.claims[i].reach >= value }); i < above && try(i) {
-		return true
+		return
 	}
 	for i := above; best.entry == nil && i < min(above+maxTries, len(b.claims)); i++ {
 		try(i)
 	}
-	return false
 }
 
 // identify checks a request against e, and places it in the rung's timeline.

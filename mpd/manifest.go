@@ -5,6 +5,8 @@
 // [Parse] turns it into ladders of rungs. An [Index] then tells, for the cache
 // key of any request, which title, ladder, rung and segment it names. [Splice]
 // points a manifest's absolute URLs elsewhere and leaves every other byte alone.
+//
+// The index also takes HLS playlists, which their parser puts in these terms with [Rung.List].
 package mpd
 
 import (
@@ -26,7 +28,7 @@ const (
 	maxExpansion = 256 << 20
 )
 
-// Manifest is a parsed MPD. Nothing in it may be changed.
+// Manifest is a parsed MPD or playlist. Nothing in it may be changed.
 type Manifest struct {
 	Live              bool
 	UpdatePeriod      time.Duration // 0 if absent
@@ -38,12 +40,16 @@ type Manifest struct {
 	DirectClock       bool          // the manifest's own text tells the time
 	RemoteElements    int           // periods and sets behind xlink:href, which are not fetched
 	Ladders           []*Ladder
+	// MaxAge is the most that a live manifest may be behind the origin, if its format says.
+	MaxAge    time.Duration
+	KeyURLs   []string          // absolute, of the keys that decrypt segments
+	Variables map[string]string // that a multivariant playlist defines for its media playlists
 	// Shape is a hash of the availability start, the renditions and their URL
 	// patterns. A routine live update leaves it unchanged.
 	Shape uint64
 }
 
-// Ladder is one AdaptationSet of one period.
+// Ladder is one AdaptationSet of one period, or playlists between which a player switches.
 type Ladder struct {
 	Rungs           []*Rung // by ascending bandwidth; never empty
 	Video, Live     bool
@@ -54,11 +60,14 @@ type Ladder struct {
 	PeriodStart     time.Duration
 	ContentType     string // video, audio, text, image...
 	Language        string
+	TrickPlay       bool   // its rungs are I-frame playlists
+	Multivariant    string // the title that gave a media playlist this ladder, if one did
 
-	numbered bool // slots come from segment numbers, not from media time
+	numbered bool   // slots come from segment numbers, not from media time
+	id       uint64 // from Multivariant
 }
 
-// Rung is one Representation. Where it has several BaseURLs, its URLs use the first.
+// Rung is one Representation or media playlist. Where it has several BaseURLs, its URLs use the first.
 type Rung struct {
 	ID, Codecs, MimeType     string
 	Bandwidth, Width, Height int
@@ -69,6 +78,7 @@ type Rung struct {
 	InitURL                  string // absolute; empty if there is none
 	InitRange, IndexRange    string // "first-last", or empty
 	Segments                 int    // as the manifest lists them; 0 when they have no end
+	Playlist                 string // absolute; empty in an MPD
 
 	bases       []string
 	init, media string // relative to bases; media is a pattern, see template.go
@@ -78,6 +88,9 @@ type Rung struct {
 	periodStart time.Duration
 	numberShift int64 // to the numbers of the ladder's first rung
 	milliShift  int64 // to its media time
+
+	listing *playlist // a media playlist's segments, in place of all the above
+	stretch *stretch  // set in the rungs that make up a listing
 }
 
 type listed struct{ ref, byteRange string }
@@ -98,9 +111,18 @@ func (r *Rung) All() iter.Seq[Media] { return r.From(0) }
 // of the presentation, or else the next one.
 func (r *Rung) From(start time.Duration) iter.Seq[Media] {
 	return func(yield func(Media) bool) {
+		if r.listing != nil {
+			r.listing.from(start, yield)
+		}
+		if r.timeline == nil {
+			return
+		}
 		pattern := resolve(r.bases[0], r.media)
 		for at := range r.timeline.from(r.ordinalAt(start)) {
 			m := Media{Number: at.number}
+			if r.stretch != nil {
+				m.Number = uint64(r.sequenceOf(at))
+			}
 			m.Start, m.Duration = r.span(at)
 			if r.list == nil {
 				m.URL = expand(pattern, at)

@@ -116,6 +116,9 @@ func (s Segment) Next() (cacheKey string, ok bool) {
 	if !s.isMedia() {
 		return "", false
 	}
+	if s.Ladder.isListed() {
+		return s.nextListed()
+	}
 	r := s.Ladder.Rungs[s.Rung]
 	var at place
 	if !s.at.estimated {
@@ -139,14 +142,15 @@ func (s Segment) MediaTime() (start, duration uint64, timescale uint32, exact bo
 	if s.entry == nil {
 		return 0, 0, 0, false
 	}
-	line := s.Ladder.Rungs[s.Rung].timeline
-	exact = s.isMedia() && line.exact && !s.at.estimated && s.at.parts <= 1
+	line := s.entry.timeline
+	exact = s.isMedia() && !s.Ladder.isListed() && line.exact && !s.at.estimated && s.at.parts <= 1
 	return s.at.time, s.at.duration, uint32(line.timescale), exact
 }
 
-// routeTo picks the route to a rung that is most like the request's own.
+// routeTo picks the route to a rung that is most like the request's own. A playlist
+// knows no other rung's URLs.
 func (s *Segment) routeTo(rung int) *route {
-	if s.entry == nil {
+	if s.entry == nil || s.Ladder.isListed() {
 		return nil
 	}
 	routes := s.entry.view.routes

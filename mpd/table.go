@@ -20,6 +20,8 @@ type table struct {
 	serial  uint64
 }
 
+func newTable() table { return table{layouts: map[digest][]layoutUse{}, buckets: map[digest]*bucket{}} }
+
 const (
 	maxHoles       = 6
 	maxLayouts     = 64 // of one skeleton
@@ -45,10 +47,11 @@ type layoutUse struct {
 // bucket holds the claims on one pattern: by several periods, or by several
 // titles, such as per-viewer manifests or programmes cut from one channel.
 type bucket struct {
-	claims []claim  // by low, then oldest first
-	only   [1]claim // backs claims while there is one, which saves a cache miss
-	since  time.Time
-	stamp  digest // of the edition that since belongs to
+	claims   []claim  // by low, then oldest first
+	only     [1]claim // backs claims while there is one, which saves a cache miss
+	foremost *entry   // see rank.go
+	since    time.Time
+	stamp    digest // of the edition that since belongs to
 }
 
 type claim struct {
@@ -72,6 +75,9 @@ type entry struct {
 	low, high        uint64 // of the primary variable
 	serial           uint64 // 0 while not in the table
 }
+
+// noRoute is the route of an entry that its playlist has dropped.
+const noRoute = -1
 
 type role uint8
 
@@ -188,6 +194,7 @@ func (t *table) link(e *entry) {
 		b.only[0] = claim{} // no longer in use, and must not keep a title alive
 	}
 	b.updateReach(i)
+	b.elect(e)
 }
 
 func (t *table) useLayout(e *entry) bool {
@@ -218,6 +225,12 @@ func (t *table) unlink(e *entry) {
 	e.serial = 0
 	if b.claims = slices.Delete(b.claims, i, i+1); len(b.claims) > 0 {
 		b.updateReach(i)
+		if b.foremost == e {
+			b.foremost = nil
+			for _, c := range b.claims {
+				b.elect(c.entry)
+			}
+		}
 		return
 	}
 	delete(t.buckets, e.bucket)

@@ -22,6 +22,7 @@ type timeline struct {
 	anchored  bool   // it states a media time
 	open      bool   // the last run has no end
 	hash      uint64
+	stride    uint64 // by which numbers rise, where a playlist's names are times; else 0 or 1
 }
 
 type run struct {
@@ -126,11 +127,12 @@ func (t *timeline) estimateNumber(number uint64) place {
 	if len(t.runs) == 0 {
 		return at
 	}
+	stride := max(t.stride, 1)
 	if last := t.last(); number > last.number {
-		at.time = min(min(last.time+last.duration, maxTicks)+scale(number-last.number-1, t.nominal, 1), maxTicks)
+		at.time = min(min(last.time+last.duration, maxTicks)+scale(max((number-last.number)/stride, 1)-1, t.nominal, 1), maxTicks)
 		at.parts = last.parts
 	} else if first := t.first(); number < first.number {
-		at.time = first.time - min(first.time, scale(first.number-number, t.nominal, 1))
+		at.time = first.time - min(first.time, scale((first.number-number)/stride, t.nominal, 1))
 		at.parts = first.parts
 	}
 	return at

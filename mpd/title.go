@@ -35,16 +35,11 @@ type version struct {
 	edition  edition
 	views    []*view
 	clocks   []string
+	keys     []string
 }
 
 func newVersion(m *Manifest, key keyFunc) version {
-	next := version{manifest: m, edition: editionOf(m), views: viewsOf(m, key)}
-	for _, url := range m.ClockURLs {
-		if k, ok := key(url); ok {
-			next.clocks = append(next.clocks, k)
-		}
-	}
-	return next
+	return version{manifest: m, edition: editionOf(m), views: viewsOf(m, key), clocks: key.all(m.ClockURLs), keys: key.all(m.KeyURLs)}
 }
 
 func (x *Index) newTitle(key string) *title {
@@ -80,14 +75,17 @@ func (x *Index) update(t *title, next version, since, now time.Time) {
 			x.unlink(v)
 		}
 	}
-	x.countClocks(next.clocks, 1)
-	x.countClocks(t.clocks, -1)
+	x.countURLs(next, 1)
+	x.countURLs(t.version, -1)
 	t.version, t.added, t.addedByClock = next, now, time.Now()
 
 	x.bytes -= t.bytes
 	t.bytes = titleBytes + int64(len(t.key))
-	for _, url := range t.manifest.ClockURLs {
+	for _, url := range slices.Concat(t.manifest.ClockURLs, t.manifest.KeyURLs) {
 		t.bytes += 2*int64(len(url)) + 64
+	}
+	for name, value := range t.manifest.Variables {
+		t.bytes += int64(len(name)+len(value)) + 64
 	}
 	for _, v := range slices.Concat(t.views, t.retired) {
 		t.bytes += v.bytes
@@ -150,6 +148,12 @@ func carryOver(old, next []*view, now time.Time) (retired []*view) {
 }
 
 func (x *Index) link(v *view, stamp digest) {
+	if v.namesPlaylists {
+		for _, e := range v.entries {
+			x.variants.link(e)
+		}
+		return
+	}
 	for _, e := range v.entries {
 		x.table.link(e)
 		if b := x.table.buckets[e.bucket]; b != nil && v.title.since.After(b.since) {
@@ -163,6 +167,12 @@ func (x *Index) link(v *view, stamp digest) {
 }
 
 func (x *Index) unlink(v *view) {
+	if v.namesPlaylists {
+		for _, e := range v.entries {
+			x.variants.unlink(e)
+		}
+		return
+	}
 	for _, e := range v.entries {
 		x.table.unlink(e)
 	}
@@ -180,19 +190,16 @@ func (x *Index) unlink(v *view) {
 	v.prev, v.next = nil, nil
 }
 
-func (x *Index) countClocks(keys []string, by int) {
-	for _, key := range keys {
-		if x.clocks[key] += by; x.clocks[key] == 0 {
-			delete(x.clocks, key)
-		}
-	}
+func (x *Index) countURLs(v version, by int) {
+	x.clocks.count(v.clocks, by)
+	x.keys.count(v.keys, by)
 }
 
 func (x *Index) remove(t *title) {
 	for _, v := range slices.Concat(t.views, t.retired) {
 		x.unlink(v)
 	}
-	x.countClocks(t.clocks, -1)
+	x.countURLs(t.version, -1)
 	x.bytes -= t.bytes
 	heap.Remove(&x.queue, t.queueIndex)
 	delete(x.titles, t.key)

@@ -12,6 +12,7 @@ type view struct {
 	title      *title
 	ladder     *Ladder
 	id         uint64
+	tier       tier
 	step       int64     // milliseconds of media time for each live position
 	routes     [][]route // by rung
 	entries    []*entry
@@ -19,21 +20,18 @@ type view struct {
 	until      time.Time // when it is forgotten, once its manifest has dropped it
 	lapsed     []lapsed
 	prev, next *view // with the same id
+
+	namesPlaylists bool // it is a multivariant playlist's, so its entries are no segments
 }
 
 // route is one way to ask for a rung: under one BaseURL, in one spelling.
 // A key is empty where the URL is not at a configured origin.
 type route struct {
+	rendition   *Rung // the rung, or one stretch of its playlist
 	base        int
 	spelling    spelling
 	init, media string
 	list        []string
-}
-
-// lapsed is a URL that has left a live SegmentList.
-type lapsed struct {
-	entry *entry
-	until time.Time
 }
 
 // Estimates of what lies on the heap, with map slots and allocation slack.
@@ -54,6 +52,15 @@ func (key keyFunc) orEmpty(url string) string {
 	return ""
 }
 
+func (key keyFunc) all(urls []string) (keys []string) {
+	for _, url := range urls {
+		if k, ok := key(url); ok {
+			keys = append(keys, k)
+		}
+	}
+	return keys
+}
+
 func viewsOf(m *Manifest, key keyFunc) []*view {
 	views := make([]*view, len(m.Ladders))
 	repeats := map[uint64]int{}
@@ -64,7 +71,7 @@ func viewsOf(m *Manifest, key keyFunc) []*view {
 	for _, v := range views {
 		// Static periods that share patterns each count positions from 0, so they
 		// need their own ids. Live positions run on, and so must the id.
-		if line := v.ladder.Rungs[0].timeline; !m.Live && repeats[v.id] > 1 && len(line.runs) > 0 {
+		if line := v.ladder.Rungs[0].timeline; !m.Live && repeats[v.id] > 1 && line != nil && len(line.runs) > 0 {
 			v.id = uint64(digest(v.id).number(line.first().number).number(line.first().time))
 		}
 		v.id = max(v.id, 1)
@@ -72,17 +79,31 @@ func viewsOf(m *Manifest, key keyFunc) []*view {
 	return views
 }
 
-func newView(l *Ladder, key keyFunc) *view {
-	v := &view{ladder: l, step: stepOf(l.SegmentDuration), routes: make([][]route, len(l.Rungs))}
+func emptyView(l *Ladder) *view {
+	v := &view{ladder: l, tier: tierOf(l), step: stepOf(l.SegmentDuration), routes: make([][]route, len(l.Rungs))}
 	v.bytes = ladderBytes + int64(len(l.PeriodID)+len(l.SetID)+len(l.Language)+len(l.ContentType))
+	return v
+}
+
+// addressBytes is a rung's memory, without its timeline's runs.
+func (r *Rung) addressBytes() int64 {
+	bytes := rungBytes + int64(len(r.ID)+len(r.Codecs)+len(r.MimeType)+len(r.InitURL)+len(r.init)+len(r.media))
+	for _, item := range r.list {
+		bytes += listedBytes + int64(len(item.ref)+len(item.byteRange))
+	}
+	return bytes
+}
+
+func newView(l *Ladder, key keyFunc) *view {
+	if l.isListed() {
+		return newPlaylistView(l, key)
+	}
+	v := emptyView(l)
 	var id digest
 	for i, r := range l.Rungs {
-		v.bytes += rungBytes + int64(len(r.ID)+len(r.Codecs)+len(r.MimeType)+len(r.InitURL)+len(r.init)+len(r.media))
+		v.bytes += r.addressBytes()
 		if i == 0 || r.timeline != l.Rungs[i-1].timeline {
 			v.bytes += int64(cap(r.timeline.runs) * runBytes)
-		}
-		for _, item := range r.list {
-			v.bytes += listedBytes + int64(len(item.ref)+len(item.byteRange))
 		}
 		var name string // the least, since viewers may get the BaseURLs in any order
 		for b, base := range r.bases {
@@ -90,7 +111,7 @@ func newView(l *Ladder, key keyFunc) *view {
 			if k := key.orEmpty(r.name(base, l.Live)); k != "" && (name == "" || k < name) {
 				name = k
 			}
-			v.addRoutes(i, b, key)
+			v.addRoutes(i, r, b, key)
 		}
 		id = id.text(name)
 	}
@@ -111,8 +132,7 @@ func stepOf(d time.Duration) int64 {
 	return (millis + unit/2) / unit * unit
 }
 
-func (v *view) addRoutes(rung, base int, key keyFunc) {
-	r := v.ladder.Rungs[rung]
+func (v *view) addRoutes(rung int, r *Rung, base int, key keyFunc) {
 	playersDiffer := false
 	for s := asWritten; s == asWritten || playersDiffer && s < spellings; s++ {
 		v.addRoute(rung, newRoute(r, base, s, func(url string) string {
@@ -123,7 +143,7 @@ func (v *view) addRoutes(rung, base int, key keyFunc) {
 }
 
 func newRoute(r *Rung, base int, s spelling, key func(string) string) route {
-	way := route{base: base, spelling: s}
+	way := route{rendition: r, base: base, spelling: s}
 	if r.hasInit {
 		way.init = key(resolve(r.bases[base], r.init))
 	}
@@ -141,17 +161,18 @@ func newRoute(r *Rung, base int, s spelling, key func(string) string) route {
 }
 
 func (v *view) addRoute(rung int, way route) {
+	recent := v.routes[rung][max(len(v.routes[rung])-maxBases*int(spellings), 0):] // a rendition has no more
 	unreachable := way.init == "" && way.media == "" && !slices.ContainsFunc(way.list, func(k string) bool { return k != "" })
-	if unreachable || slices.ContainsFunc(v.routes[rung], func(other route) bool {
-		return other.init == way.init && other.media == way.media && slices.Equal(other.list, way.list)
+	if unreachable || slices.ContainsFunc(recent, func(other route) bool {
+		return other.rendition == way.rendition && other.init == way.init && other.media == way.media && slices.Equal(other.list, way.list)
 	}) {
 		return
 	}
-	r, index := v.ladder.Rungs[rung], int32(len(v.routes[rung]))
+	r, index := way.rendition, int32(len(v.routes[rung]))
 	v.routes[rung] = append(v.routes[rung], way)
 	add := func(key string, role role, at *place) {
 		if key != "" {
-			e := &entry{view: v, rung: int32(rung), route: index, role: role, at: at}
+			e := &entry{view: v, rendition: r, rung: int32(rung), route: index, role: role, at: at}
 			e.path, e.query = cutQuery(key)
 			v.addEntry(e)
 		}
@@ -176,7 +197,6 @@ func (v *view) addEntry(e *entry) {
 	if !ok {
 		return
 	}
-	e.rendition = v.ladder.Rungs[e.rung]
 	e.timeline = e.rendition.timeline
 	if line := e.timeline; primary != 0 && len(line.runs) > 0 {
 		first, last := line.first(), line.last()
@@ -186,50 +206,11 @@ func (v *view) addEntry(e *entry) {
 	v.bytes += entryBytes + int64(len(e.path)+len(e.query))
 }
 
-// lineage is equal for the views of one ladder and period in a live title's updates.
-type lineage struct {
-	ladder      uint64
-	periodID    string
-	periodStart time.Duration
-}
-
-func (v *view) lineage() lineage {
-	if v.ladder.PeriodID == "" {
-		return lineage{ladder: v.id, periodStart: v.ladder.PeriodStart}
-	}
-	return lineage{ladder: v.id, periodID: v.ladder.PeriodID}
-}
-
-// keepLapsed takes over the listed URLs that old had and v lacks.
-func (v *view) keepLapsed(old *view, now time.Time) {
-	if v.ladder.Rungs[0].list == nil || len(v.routes) != len(old.routes) {
-		return
-	}
-	current := make(map[digest]bool, len(v.entries))
-	for _, e := range v.entries {
-		current[e.bucket] = true
-	}
-	keep := func(e *entry, until time.Time) {
-		if e.at == nil || current[e.bucket] || !until.After(now) || int(e.route) >= len(v.routes[e.rung]) || len(v.lapsed) == maxLapsed {
-			return
-		}
-		current[e.bucket] = true
-		at := *e.at
-		at.ordinal = unlisted
-		kept := &entry{path: e.path, query: e.query, view: v, rung: e.rung, route: e.route, role: e.role, at: &at}
-		v.addEntry(kept)
-		v.lapsed = append(v.lapsed, lapsed{kept, until})
-	}
-	for _, e := range old.entries[:len(old.entries)-len(old.lapsed)] {
-		keep(e, now.Add(grace))
-	}
-	for _, l := range old.lapsed {
-		keep(l.entry, l.until)
-	}
-}
-
 // slot and position are defined at Segment.
 func (v *view) slot(r *Rung, at place) int64 {
+	if r.stretch != nil {
+		return v.listedSlot(r, at)
+	}
 	if v.ladder.numbered {
 		return int64(at.number) + r.numberShift
 	}
@@ -238,6 +219,8 @@ func (v *view) slot(r *Rung, at place) int64 {
 
 func (v *view) position(r *Rung, at place) int64 {
 	switch {
+	case r.stretch != nil:
+		return v.listedPosition(r, at)
 	case !v.ladder.Live:
 		return at.ordinal
 	case v.ladder.numbered:
