@@ -27,6 +27,8 @@ type manifests struct {
 }
 
 func newManifests(n *node, titles *titles.Library, store *segcache.Store) *manifests {
+	titles.Purged = store.PurgedSince
+	n.tasks.Go(func() { titles.Keep(n.tasks.Context()) })
 	return &manifests{n, titles, store, manifest.NewReader(), manifest.NewCopies()}
 }
 
@@ -72,7 +74,10 @@ func (m *manifests) adopt(r *request, got *reply, parsed *titles.Parsed, text []
 	if later := m.laterThan(parsed, r, got, stale); later != nil {
 		text, got.Splice = later, stale.Splice
 	} else {
-		m.learn(parsed, got.terms.public && !got.terms.private)
+		m.learn(parsed, titles.Arrival{
+			Asked: got.Fetched, Received: got.received, Variant: got.Variant,
+			Public: got.terms.public && !got.terms.private, Reusable: got.terms.shared && got.Lifetime > 0,
+		})
 	}
 	got.Size = int64(len(text))
 	if got.Live {
@@ -98,7 +103,6 @@ func (m *manifests) countBad(r *request, cause error) {
 // laterThan returns the stored text of a live manifest if the origin has sent an
 // earlier one, so that viewers never go back.
 func (m *manifests) laterThan(parsed *titles.Parsed, r *request, got *reply, stale *segcache.Object) []byte {
-	m.titles.Recall(r.key)
 	if !got.terms.shared || stale == nil || !stale.Live || stale.Variant != got.Variant ||
 		httpcache.IsCoded(stale.Header) != httpcache.IsCoded(got.Header) || !manifest.IsBehind(parsed.Manifest, m.titles.Index.Manifest(r.key)) {
 		return nil
@@ -111,12 +115,17 @@ func (m *manifests) laterThan(parsed *titles.Parsed, r *request, got *reply, sta
 	return later
 }
 
-// learn indexes a manifest, and tells the peers if it is news. They then agree on
-// the homes of the segments that are asked for next.
-func (m *manifests) learn(parsed *titles.Parsed, public bool) {
-	if news := m.titles.Learn(parsed, public); news != nil {
-		m.tell(m.cluster.Peers(), peerproto.MethodTitle, news)
+// learn indexes a manifest, and tells the peers what is news. They then drop what it has
+// outdated, and agree on the homes of the segments that are asked for next.
+func (m *manifests) learn(parsed *titles.Parsed, how titles.Arrival) titles.Lesson {
+	lesson := m.titles.Learn(parsed, how)
+	if lesson.Changes != nil {
+		m.tell(m.cluster.Peers(), titles.MethodChanges, lesson.Changes)
 	}
+	if lesson.Record != nil {
+		m.tell(m.cluster.Peers(), peerproto.MethodTitle, lesson.Record)
+	}
+	return lesson
 }
 
 // applyLiveRules shortens the lifetime that judge gave, in the node and in browsers.
@@ -157,7 +166,8 @@ func (m *manifests) render(r *request, res *response) error {
 		}
 		if !indexed {
 			if parsed, _, err := m.parse(r, text, res.Header); err == nil {
-				m.learn(parsed, !res.own && !res.Credentialed && !r.fields.HasCredentials())
+				public := !res.own && !res.Credentialed && !r.fields.HasCredentials()
+				m.learn(parsed, titles.Arrival{Asked: res.Fetched, Received: res.Fetched, Variant: res.Variant, Public: public})
 			}
 		}
 		if made = manifest.MakeCopy(res.Head, text, audience); !res.own {

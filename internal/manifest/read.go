@@ -2,35 +2,46 @@ package manifest
 
 import (
 	"bytes"
+	"errors"
 	"fmt"
 	"io"
 	"net/http"
+	"sync/atomic"
 
 	"ravencache/internal/httpcache"
 	"ravencache/mpd"
 )
 
 const (
-	usualSize   = 256 << 10
-	largeAtOnce = 2
+	readStep = 256 << 10
+	// arrivingMemory is for what the manifests that are arriving hold beyond their first step.
+	arrivingMemory = 8 * MaxSize
 )
 
-// Reader bounds the RAM that manifests take while they arrive.
-type Reader struct{ large chan struct{} }
+// ErrBusy means that too many large manifests are arriving at once.
+var ErrBusy = errors.New("too many large manifests are arriving at once")
+
+// Reader bounds the RAM that manifests take while they arrive. It counts bytes that
+// have come, so a slow origin holds nothing that others wait for.
+type Reader struct{ arriving *atomic.Int64 }
 
 // NewReader makes a Reader.
-func NewReader() Reader { return Reader{make(chan struct{}, largeAtOnce)} }
+func NewReader() Reader { return Reader{new(atomic.Int64)} }
 
-// ReadAll reads a body to its end, or to one byte past MaxSize.
+// ReadAll reads a body to its end, or past MaxSize.
 func (r Reader) ReadAll(body io.Reader) ([]byte, error) {
-	raw, err := io.ReadAll(io.LimitReader(body, usualSize))
-	if err != nil || len(raw) < usualSize {
-		return raw, err
+	var raw bytes.Buffer
+	var counted int64
+	defer func() { r.arriving.Add(-counted) }()
+	for {
+		n, err := raw.ReadFrom(io.LimitReader(body, readStep))
+		if err != nil || n < readStep || raw.Len() > MaxSize {
+			return bytes.Clone(raw.Bytes()), err
+		}
+		if counted += readStep; r.arriving.Add(readStep) > arrivingMemory {
+			return nil, ErrBusy
+		}
 	}
-	r.large <- struct{}{}
-	defer func() { <-r.large }()
-	rest, err := io.ReadAll(io.LimitReader(body, MaxSize+1-usualSize))
-	return append(raw, rest...), err
 }
 
 // IsPacked reports bytes that begin like gzip.

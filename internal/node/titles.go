@@ -11,12 +11,17 @@ import (
 	"go.uber.org/zap"
 
 	"ravencache/cluster"
+	"ravencache/internal/titles"
 	"ravencache/internal/wire"
 	"ravencache/proxy"
 )
 
 const (
-	methodTitles = "titles"
+	methodTitles    = "titles"
+	methodTitleNews = "title-news"
+	// titleNewsInterval is how often each peer is asked what it has learned. That makes up
+	// for any announcement that was missed.
+	titleNewsInterval = time.Second
 	// recordsAtOnce bounds one request for titles.
 	recordsAtOnce = 256
 )
@@ -29,14 +34,41 @@ type titleCopying struct {
 func (n *Node) handleTitleCalls() {
 	n.cluster.Handle(methodTitles, func(_ context.Context, call *cluster.Call) error { return call.Message(n.library.Summaries()) })
 	n.cluster.Handle(proxy.MethodRecords, n.serveRecords)
+	n.cluster.Handle(titles.MethodChanges, func(_ context.Context, call *cluster.Call) error { return n.library.HearChanges(call.Request) })
+	n.cluster.Handle(methodTitleNews, func(_ context.Context, call *cluster.Call) error {
+		return call.Message(n.library.NewsAfter(call.Request))
+	})
 }
 
-// followTitles copies a peer's titles, and tries until it has them.
+// followTitles keeps up with a peer's editions and titles for as long as it is a member.
 func (n *Node) followTitles(ctx context.Context, p *cluster.Peer) {
-	for ctx.Err() == nil && n.copyTitles(ctx, p) != nil {
+	var heard titles.Cursor
+	for copied := false; ; {
+		if !p.Avoided() {
+			heard = n.hearTitleNews(ctx, p, heard, copied)
+			copied = copied || n.copyTitles(ctx, p) == nil
+		}
 		select {
 		case <-ctx.Done():
-		case <-time.After(2 * time.Second):
+			return
+		case <-time.After(titleNewsInterval):
+		}
+	}
+}
+
+// hearTitleNews returns how far it has got. A peer of the first release has no news.
+func (n *Node) hearTitleNews(ctx context.Context, p *cluster.Peer, heard titles.Cursor, withRecords bool) titles.Cursor {
+	for {
+		data, err := p.Ask(ctx, methodTitleNews, heard.Encode())
+		if err != nil {
+			return heard
+		}
+		news, err := n.library.HearNews(data)
+		if err != nil || withRecords && n.copyRecords(ctx, p, news.Missing) != nil {
+			return heard
+		}
+		if heard = news.Heard; !news.More {
+			return heard
 		}
 	}
 }
@@ -54,15 +86,19 @@ func (n *Node) copyTitles(ctx context.Context, p *cluster.Peer) error {
 		return err
 	}
 	missing, err := n.library.Missing(summaries)
-	for ids := range slices.Chunk(missing, recordsAtOnce) {
-		if err = errors.Join(err, n.copyRecords(ctx, p, ids)); err != nil {
-			break
-		}
-	}
-	return err
+	return errors.Join(err, n.copyRecords(ctx, p, missing))
 }
 
-func (n *Node) copyRecords(ctx context.Context, p *cluster.Peer, ids []uint64) error {
+func (n *Node) copyRecords(ctx context.Context, p *cluster.Peer, all []uint64) error {
+	for ids := range slices.Chunk(all, recordsAtOnce) {
+		if err := n.copySomeRecords(ctx, p, ids); err != nil {
+			return err
+		}
+	}
+	return nil
+}
+
+func (n *Node) copySomeRecords(ctx context.Context, p *cluster.Peer, ids []uint64) error {
 	var w wire.Writer
 	w.Int(int64(len(ids)))
 	for _, id := range ids {

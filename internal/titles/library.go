@@ -1,8 +1,10 @@
-// Package titles is a node's knowledge of manifests. It feeds the index of
-// package mpd, keeps it across restarts, and puts it in a form for peers.
+// Package titles is a node's knowledge of manifests. It feeds the index of package mpd
+// and the ledger of package editions, keeps both across restarts, and puts them in a form for peers.
 package titles
 
 import (
+	"iter"
+	"maps"
 	"runtime"
 	"strings"
 	"sync"
@@ -11,6 +13,7 @@ import (
 	lru "github.com/hashicorp/golang-lru/v2"
 	"go.uber.org/zap"
 
+	"ravencache/internal/editions"
 	"ravencache/internal/manifest"
 	"ravencache/internal/site"
 	"ravencache/mpd"
@@ -22,27 +25,36 @@ const maxLadders = 1 << 17
 
 // Library is safe for concurrent use.
 type Library struct {
-	Index *mpd.Index
+	Index    *mpd.Index
+	Editions *editions.Ledger
+	// Purged reports whether a purge since the given time covers a key. It is set before
+	// the library is used; nil means never.
+	Purged func(key string, since time.Time) bool
 
 	sites   func() *site.Table
 	notes   *segcache.Notes
+	archive *archive
 	policy  *raven.Cache
 	log     *zap.Logger
 	ladders *lru.Cache[uint64, *raven.Ladder]
 	parsing chan struct{} // bounds the CPU and RAM that parsing takes at once
 
-	mu     sync.Mutex
-	public map[uint64]Summary // the titles that were saved and may be shared
+	mu      sync.Mutex
+	learned map[string]time.Time // when each indexed title was fetched
+	public  shelf
 }
 
-// New makes an empty library whose index takes at most maxBytes.
+// New makes a library whose index is empty and takes at most maxBytes.
 func New(maxBytes int64, sites func() *site.Table, notes *segcache.Notes, policy *raven.Cache, log *zap.Logger) *Library {
 	ladders, _ := lru.New[uint64, *raven.Ladder](maxLadders)
-	return &Library{
-		Index: mpd.NewIndex(maxBytes, func(absolute string) (string, bool) { return sites().IndexKey(absolute) }),
-		sites: sites, notes: notes, policy: policy, log: log, ladders: ladders,
-		parsing: make(chan struct{}, runtime.GOMAXPROCS(0)), public: map[uint64]Summary{},
+	l := &Library{
+		Index:    mpd.NewIndex(maxBytes, func(absolute string) (string, bool) { return sites().IndexKey(absolute) }),
+		Editions: editions.New(),
+		sites:    sites, notes: notes, policy: policy, log: log, ladders: ladders,
+		parsing: make(chan struct{}, runtime.GOMAXPROCS(0)), learned: map[string]time.Time{}, public: newShelf(),
 	}
+	l.archive = openArchive(notes, l.Editions, log)
+	return l
 }
 
 // Parsed is a manifest that has been understood.
@@ -71,60 +83,70 @@ func (l *Library) Parse(from *site.Site, key string, body []byte) (*Parsed, erro
 	return &Parsed{Manifest: m, Splice: changed, key: key, body: body}, nil
 }
 
-// Learn indexes a manifest. If it is public and teaches something new it is
-// saved, and the record for peers is returned. A viewer's own manifest for
-// segments that are known, and a routine live update, teach nothing.
-func (l *Library) Learn(p *Parsed, public bool) (news []byte) {
-	now := time.Now()
+// Since is the time before which copies of a key hold former content, or zero.
+func (l *Library) Since(key string) time.Time { return l.Editions.Since(key) }
+
+// add indexes a manifest that was fetched at the given time.
+func (l *Library) add(p *Parsed, fetched time.Time) {
 	l.mu.Lock()
-	saved, wasSaved := l.public[segcache.ID(p.key, "")]
+	l.learned[p.key] = fetched
 	l.mu.Unlock()
-	unknown, before := public && !wasSaved && l.namesUnknown(p.Manifest), l.Index.Since(p.key)
-	l.add(p, time.Time{}, now)
-	since := l.Index.Since(p.key)
-	if !public || !unknown && since.Equal(before) && (!wasSaved || saved.Shape == p.Shape) {
-		return nil
-	}
-	r := record{key: p.key, learned: now, since: since, packed: pack(p.body)}
-	l.save(r, p.Shape)
-	return r.encode(now)
-}
-
-// IsPublic reports a title whose record peers may have.
-func (l *Library) IsPublic(key string) bool {
-	l.mu.Lock()
-	defer l.mu.Unlock()
-	_, public := l.public[segcache.ID(key, "")]
-	return public
-}
-
-func (l *Library) namesUnknown(m *mpd.Manifest) bool {
-	for _, ladder := range m.Ladders {
-		for _, rung := range ladder.Rungs {
-			if key, ours := l.firstKey(rung); ours {
-				if _, known := l.Index.Lookup(key); !known {
-					return true
-				}
-			}
-		}
-	}
-	return false
-}
-
-func (l *Library) add(p *Parsed, since, now time.Time) {
-	for _, evicted := range l.Index.Add(p.key, p.Manifest, since, now) {
-		id := segcache.ID(evicted, "")
-		l.mu.Lock()
-		_, saved := l.public[id]
-		delete(l.public, id)
-		l.mu.Unlock()
-		if saved {
-			l.notes.Remove(noteName(id))
-		}
+	for _, evicted := range l.Index.Add(p.key, p.Manifest, l.changedAt(p), time.Now()) {
+		l.forget(evicted)
 	}
 	for _, ladder := range p.Ladders {
 		if first, ok := l.FirstSegment(ladder); ok {
 			l.policy.Describe(l.Ladder(&first))
+		}
+	}
+}
+
+// forget is for a title that has left the index. What is known of its editions stays.
+func (l *Library) forget(key string) {
+	id := segcache.ID(key, "")
+	l.mu.Lock()
+	delete(l.learned, key)
+	wasPublic := l.public.remove(id)
+	l.mu.Unlock()
+	if wasPublic {
+		l.notes.Remove(noteName(id))
+	}
+}
+
+// ForgetPurged removes the titles whose manifests have been purged since they were fetched.
+func (l *Library) ForgetPurged() {
+	l.mu.Lock()
+	learned := maps.Clone(l.learned)
+	l.mu.Unlock()
+	for key, at := range learned {
+		if l.isPurged(key, at) {
+			l.Index.Remove(key)
+			l.forget(key)
+		}
+	}
+}
+
+func (l *Library) isPurged(key string, since time.Time) bool {
+	return l.Purged != nil && l.Purged(key, since)
+}
+
+// changedAt is when a manifest's segments last changed, or zero.
+func (l *Library) changedAt(p *Parsed) time.Time {
+	for key := range l.firstKeys(p.Manifest) {
+		return l.Since(key)
+	}
+	return time.Time{}
+}
+
+// firstKeys yields the key of each rung's first segment.
+func (l *Library) firstKeys(m *mpd.Manifest) iter.Seq[string] {
+	return func(yield func(string) bool) {
+		for _, ladder := range m.Ladders {
+			for _, rung := range ladder.Rungs {
+				if key, ours := l.firstKey(rung); ours && !yield(key) {
+					return
+				}
+			}
 		}
 	}
 }

@@ -17,9 +17,15 @@ import (
 	"ravencache/segcache"
 )
 
-const recordVersion = 1
+const (
+	recordVersion    = 1
+	stalledDiskPause = 200 * time.Millisecond
+)
 
-var noteEpoch = time.Unix(0, 0)
+var (
+	noteEpoch = time.Unix(0, 0)
+	errPurged = errors.New("the title has been purged")
+)
 
 // record is a manifest as it is saved and shared. It is never served.
 type record struct {
@@ -63,27 +69,7 @@ func decodeRecord(data []byte, epoch time.Time) (record, error) {
 	return r, in.Err()
 }
 
-// Summary tells a peer whether it needs a title's record.
-type Summary struct {
-	ID, Shape uint64
-	Learned   time.Time
-}
-
 func noteName(id uint64) string { return fmt.Sprintf("%s%016x", segcache.TitleNote, id) }
-
-func (l *Library) publish(r record, shape uint64) uint64 {
-	id := segcache.ID(r.key, "")
-	l.mu.Lock()
-	defer l.mu.Unlock()
-	l.public[id] = Summary{id, shape, r.learned}
-	return id
-}
-
-func (l *Library) save(r record, shape uint64) {
-	if err := l.notes.Save(noteName(l.publish(r, shape)), r.encode(noteEpoch)); err != nil {
-		l.log.Debug("a manifest was not saved", zap.Error(err))
-	}
-}
 
 func (l *Library) parseRecord(r record) (*Parsed, error) {
 	name, _ := site.SplitKey(r.key)
@@ -101,10 +87,15 @@ func (l *Library) parseRecord(r record) (*Parsed, error) {
 // Restore indexes the saved titles, the newest first.
 func (l *Library) Restore(ctx context.Context) {
 	for _, name := range slices.Backward(l.notes.Titles()) {
+		err := l.restore(name)
+		for errors.Is(err, segcache.ErrNoDisk) && ctx.Err() == nil {
+			time.Sleep(stalledDiskPause)
+			err = l.restore(name)
+		}
 		if ctx.Err() != nil {
 			return
 		}
-		if err := l.restore(name); err != nil {
+		if err != nil {
 			l.log.Debug("dropped a saved manifest", zap.String("note", name), zap.Error(err))
 			l.notes.Remove(name)
 		}
@@ -112,87 +103,77 @@ func (l *Library) Restore(ctx context.Context) {
 }
 
 func (l *Library) restore(name string) error {
-	data, err := l.notes.Load(name)
+	r, err := l.load(name)
 	if err != nil {
 		return err
 	}
-	r, err := decodeRecord(data, noteEpoch)
-	if err != nil {
-		return err
-	}
-	p, err := l.parseRecord(r)
-	if err == nil && l.Index.Manifest(r.key) == nil {
-		l.add(p, r.since, time.Now())
-		l.publish(r, p.Shape)
-	}
+	_, err = l.take(r)
 	return err
 }
 
-// Recall indexes the saved version of a title ahead of Restore, so that a newer
-// version is compared with it.
-func (l *Library) Recall(key string) {
-	if l.Index.Manifest(key) == nil {
-		_ = l.restore(noteName(segcache.ID(key, "")))
+func (l *Library) load(name string) (record, error) {
+	data, err := l.notes.Load(name)
+	if err != nil {
+		return record{}, err
 	}
+	return decodeRecord(data, noteEpoch)
+}
+
+// take compares a record with what has been seen, and indexes it unless a later version is known.
+func (l *Library) take(r record) (taken bool, err error) {
+	p, err := l.parseRecord(r)
+	if err != nil {
+		return false, err
+	}
+	seen := l.sightingOf(p, Arrival{Asked: r.learned, Received: r.learned, Public: true})
+	seen.Hearsay = true
+	if !r.since.IsZero() {
+		l.Editions.Replaced(seen, r.since)
+	}
+	found := l.Editions.Observe(seen)
+	l.archive.wake()
+	if l.isPurged(r.key, r.learned) {
+		return false, errPurged
+	}
+	l.mu.Lock()
+	if taken = !l.learned[r.key].After(r.learned); taken {
+		l.public.put(summary{id: segcache.ID(r.key, ""), shape: p.Shape, form: formKey(r.key, found.Form), learned: r.learned}, false)
+	}
+	l.mu.Unlock()
+	if taken {
+		l.add(p, r.learned)
+	}
+	return taken, nil
 }
 
 // Adopt indexes a peer's record, unless a later version is known here.
 func (l *Library) Adopt(data []byte) error {
-	now := time.Now()
-	r, err := decodeRecord(data, now)
+	r, err := decodeRecord(data, time.Now())
 	if err != nil {
 		return err
 	}
-	l.mu.Lock()
-	have := l.public[segcache.ID(r.key, "")]
-	l.mu.Unlock()
-	if have.Learned.After(r.learned) {
-		return nil
+	taken, err := l.take(r)
+	if taken {
+		l.save(r)
 	}
-	p, err := l.parseRecord(r)
-	if err != nil {
-		return err
+	return err
+}
+
+// save leaves out a title that the index had no room for.
+func (l *Library) save(r record) {
+	if !l.IsPublic(r.key) {
+		return
 	}
-	l.add(p, r.since, now)
-	r.since = l.Index.Since(r.key)
-	l.save(r, p.Shape)
-	return nil
+	if err := l.notes.Save(noteName(segcache.ID(r.key, "")), r.encode(noteEpoch)); err != nil {
+		l.log.Debug("a manifest was not saved", zap.Error(err))
+	}
 }
 
 // Record is a saved title in the form that Adopt takes.
 func (l *Library) Record(id uint64) ([]byte, error) {
-	data, err := l.notes.Load(noteName(id))
-	if err != nil {
-		return nil, err
-	}
-	r, err := decodeRecord(data, noteEpoch)
+	r, err := l.load(noteName(id))
 	return r.encode(time.Now()), err
 }
 
-// Summaries describes the public titles to a peer.
-func (l *Library) Summaries() []byte {
-	l.mu.Lock()
-	defer l.mu.Unlock()
-	var w wire.Writer
-	w.Int(int64(len(l.public)))
-	for _, s := range l.public {
-		w.Hash(s.ID)
-		w.Hash(s.Shape)
-		w.Int(int64(time.Since(s.Learned).Seconds()))
-	}
-	return w
-}
-
-// Missing reads a peer's Summaries and lists the records worth asking for.
-func (l *Library) Missing(summaries []byte) (ids []uint64, err error) {
-	in := wire.NewReader(summaries)
-	l.mu.Lock()
-	defer l.mu.Unlock()
-	for n := in.Count(); n > 0 && in.Err() == nil; n-- {
-		theirs := Summary{in.Hash(), in.Hash(), time.Now().Add(-time.Duration(in.Int()) * time.Second)}
-		if ours, ok := l.public[theirs.ID]; !ok || ours.Shape != theirs.Shape && ours.Learned.Before(theirs.Learned) {
-			ids = append(ids, theirs.ID)
-		}
-	}
-	return ids, in.Err()
-}
+// Keep saves the ledger of editions as it changes, until ctx ends.
+func (l *Library) Keep(ctx context.Context) { l.archive.run(ctx) }

@@ -8,7 +8,7 @@ import (
 func FuzzRecord(f *testing.F) {
 	f.Add(record{key: "site/m.mpd", learned: time.Unix(9, 0), since: time.Unix(5, 0), packed: pack([]byte("<MPD/>"))}.encode(noteEpoch))
 	f.Fuzz(func(t *testing.T, data []byte) {
-		_, _ = (&Library{}).Missing(data)
+		_, _ = (&Library{public: newShelf()}).Missing(data)
 		r, err := decodeRecord(data, noteEpoch)
 		if err != nil {
 			return

@@ -1,0 +1,111 @@
+package titles
+
+import (
+	"slices"
+	"strings"
+	"time"
+
+	"ravencache/internal/editions"
+	"ravencache/mpd"
+	"ravencache/segcache"
+)
+
+// retellAfter is how soon peers hear again of a title whose URLs differ only in their
+// queries. Some origins write a new token into every response.
+const retellAfter = time.Minute
+
+// Arrival is how a manifest came from the origin.
+type Arrival struct {
+	Asked, Received time.Time
+	Variant         string
+	Public          bool // any viewer might have got it
+	Reusable        bool // nodes may hold copies of it
+}
+
+// Lesson is what a manifest has taught.
+type Lesson struct {
+	Changes []byte // for the peers' HearChanges; nil unless URLs hold new content
+	Record  []byte // for their Adopt; nil unless the title is public and news
+	// LastLive is when the stream of a static manifest was last seen live, or zero.
+	LastLive time.Time
+}
+
+// Learn indexes a manifest. If it is public and teaches something new it is saved. One
+// viewer's manifest stays on this node, and a routine live update teaches nothing.
+func (l *Library) Learn(p *Parsed, how Arrival) Lesson {
+	found := l.Editions.Observe(l.sightingOf(p, how))
+	l.archive.wake()
+	lesson := Lesson{Changes: found.News, LastLive: found.LastLive}
+	before := l.claims(p.Manifest)
+	l.add(p, how.Received)
+	if !how.Public || l.echoesQuery(p) || l.Index.Manifest(p.key) == nil {
+		return lesson
+	}
+	s := summary{id: segcache.ID(p.key, ""), shape: p.Shape, form: formKey(p.key, found.Form), learned: how.Received}
+	if l.shelve(s, found.News != nil, !slices.Equal(before, l.claims(p.Manifest))) {
+		r := record{key: p.key, learned: how.Received, since: l.changedAt(p), packed: pack(p.body)}
+		l.save(r)
+		lesson.Record = r.encode(time.Now())
+	}
+	return lesson
+}
+
+// shelve makes a title public if that is news. changed says that its URLs hold new content,
+// and widens that it has given some of them a ladder.
+func (l *Library) shelve(s summary, changed, widens bool) (isNews bool) {
+	l.mu.Lock()
+	defer l.mu.Unlock()
+	saved, wasSaved := l.public.titles[s.id]
+	switch {
+	case !wasSaved: // of the manifests that differ only in queries, one is enough
+		isNews = widens && l.public.forms[s.form] == 0
+	case changed:
+		isNews = true
+	case saved.shape != s.shape:
+		isNews = saved.form != s.form || s.learned.Sub(saved.learned) > retellAfter
+	}
+	if isNews {
+		l.public.put(s, true)
+	}
+	return isNews
+}
+
+// formKey is equal for the manifests at one path that name the same paths.
+func formKey(key string, form uint64) uint64 {
+	path, _, _ := strings.Cut(key, "?")
+	return segcache.ID(path, "") ^ form
+}
+
+// claims lists the ladder that the index gives to each of a manifest's rungs, or 0.
+func (l *Library) claims(m *mpd.Manifest) (ladders []uint64) {
+	for key := range l.firstKeys(m) {
+		s, _ := l.Index.Lookup(key)
+		ladders = append(ladders, s.LadderID)
+	}
+	return ladders
+}
+
+// echoesQuery reports a manifest that repeats a parameter of its own URL in those that it
+// names, as one with a session's token does.
+func (l *Library) echoesQuery(p *Parsed) bool {
+	_, query, _ := strings.Cut(p.key, "?")
+	if query == "" {
+		return false
+	}
+	for key := range l.firstKeys(p.Manifest) {
+		_, theirs, _ := strings.Cut(key, "?")
+		for pair := range strings.SplitSeq(query, "&") {
+			if pair != "" && slices.Contains(strings.Split(theirs, "&"), pair) {
+				return true
+			}
+		}
+	}
+	return false
+}
+
+func (l *Library) sightingOf(p *Parsed, how Arrival) *editions.Manifest {
+	return &editions.Manifest{
+		Manifest: p.Manifest, Key: p.key, Variant: how.Variant, KeyOf: l.sites().IndexKey, Asked: how.Asked, Seen: how.Received,
+		Private: !how.Public, Personal: strings.Contains(p.key, "?"), Reusable: how.Reusable,
+	}
+}
