@@ -125,6 +125,22 @@ func TestABodyPastTheLimitGoesToOneReader(t *testing.T) {
 	})
 }
 
+func TestABodyThatFindsNoRoomStillReachesOneReader(t *testing.T) {
+	inGroup(t, func(t *testing.T, g *Group[string]) {
+		var kept strings.Builder
+		whole := strings.Repeat("0123456789", 300_000)
+		produce, source := streaming(int64(len(whole)), 1<<30, &kept)
+		b := bodyOf(t, g.Alone(key, produce))
+		go func() {
+			_, _ = io.WriteString(source, whole)
+			source.Close()
+		}()
+		if got, err := read(t, b); got != whole || err != nil || kept.Len() > 0 {
+			t.Errorf("read %d bytes of %d, %v", len(got), len(whole), err)
+		}
+	})
+}
+
 func TestASlowStoreDelaysAResponseOnlyBriefly(t *testing.T) {
 	inGroup(t, func(t *testing.T, g *Group[string]) {
 		began := time.Now()

@@ -74,7 +74,9 @@ func (f *Fill[Result]) Stream(result Result, from io.ReadCloser, size, limit int
 	f.spool = s
 	f.publish(result)
 	end := spoolUpTo(s, from, size, limit)
-	if errors.Is(end, ErrOverflow) {
+	forReaders := end
+	if errors.Is(end, ErrOverflow) || errors.Is(end, spool.ErrNoRoom) { // as while the disk stalls
+		forReaders = ErrOverflow
 		f.rest.Store(&body.Stream{ReadCloser: from})
 	} else {
 		from.Close()
@@ -85,7 +87,7 @@ func (f *Fill[Result]) Stream(result Result, from io.ReadCloser, size, limit int
 		impatient.Stop()
 	}
 	f.group.unlist(f)
-	s.Finish(end)
+	s.Finish(forReaders)
 	if errors.Is(end, io.EOF) {
 		return nil
 	}
