@@ -1,6 +1,8 @@
 package purge
 
 import (
+	"maps"
+	"slices"
 	"sort"
 	"strings"
 )
@@ -21,8 +23,8 @@ func (l *Log) Answer(request []byte) ([]byte, error) {
 			answer.numbers[issuer] = from.have
 		}
 	}
-	for issuer, have := range asked.numbers {
-		l.offerAfter(answer, issuer, have)
+	for _, issuer := range slices.Sorted(maps.Keys(asked.numbers)) {
+		l.offerAfter(answer, issuer, asked.numbers[issuer])
 	}
 	return answer.encode(), nil
 }

@@ -4,6 +4,7 @@ import (
 	"context"
 	"errors"
 	"maps"
+	"slices"
 	"sync/atomic"
 )
 
@@ -153,6 +154,7 @@ func (p *Peer) gaps() (issuers []uint64) {
 			issuers = append(issuers, issuer)
 		}
 	}
+	slices.Sort(issuers)
 	return issuers
 }
 
