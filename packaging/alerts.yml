@@ -35,7 +35,7 @@ groups:
           summary: "Over 10% of the origin requests of {{ $labels.instance }} fail"
 
       - alert: RavencacheDiskFailing
-        expr: ravencache_store_disk_failing == 1 or rate(ravencache_store_write_errors_total[5m]) > 0
+        expr: ravencache_store_disk_failing == 1 or ravencache_store_disk_stalled == 1 or rate(ravencache_store_write_errors_total[5m]) > 0
         for: 10m
         labels: {severity: warning}
         annotations:

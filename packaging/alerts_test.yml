@@ -72,6 +72,17 @@ tests:
 
   - interval: 1m
     input_series:
+      - {series: 'ravencache_store_disk_stalled{job="ravencache",instance="bad"}', values: 1x40}
+      - {series: 'ravencache_store_disk_stalled{job="ravencache",instance="good"}', values: 1x3 0x36}
+    alert_rule_test:
+      - alertname: RavencacheDiskFailing
+        eval_time: 16m
+        exp_alerts:
+          - exp_labels: {job: ravencache, instance: bad, severity: warning}
+            exp_annotations: {summary: "bad cannot write to its cache directory"}
+
+  - interval: 1m
+    input_series:
       - {series: 'ravencache_cluster_members{job="ravencache",instance="bad"}', values: 1x40}
       - {series: 'ravencache_cluster_members{job="ravencache",instance="good"}', values: 2x40}
     alert_rule_test:
