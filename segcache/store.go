@@ -88,15 +88,13 @@ type Store struct {
 
 // Open takes over a cache directory. It fails only if another process has it,
 // or if its format is unknown.
-func Open(o Options) (*Store, error) { return open(o, disk.DefaultPatience()) }
-
-func open(o Options, patience disk.Patience) (*Store, error) {
+func Open(o Options) (*Store, error) {
 	s := &Store{
 		dir: o.Dir, policy: o.Policy, log: o.Log,
 		entries: map[uint64]entry{}, loaded: make(chan struct{}), chores: make(chan struct{}, 1),
 		held: newHeld(max(o.Memory/4, minHeld)), open: disk.NewDescriptors(),
 	}
-	s.disk = disk.New(patience, s.reportStall)
+	s.disk = disk.New(disk.DefaultPatience(), s.reportStall)
 	s.writer.queue = s.disk.NewQueue(maxQueued)
 	s.notes = newNotes(s.disk, o.Dir+"/notes", notesBudget(o.Size))
 	tier := max(o.Memory-o.Memory/4, 1)

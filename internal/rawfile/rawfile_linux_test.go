@@ -2,6 +2,7 @@ package rawfile
 
 import (
 	"bytes"
+	"errors"
 	"os"
 	"path/filepath"
 	"testing"
@@ -51,4 +52,35 @@ func sent(t *testing.T, f File, offset, end int64) []byte {
 		t.Fatal(err)
 	}
 	return copied
+}
+
+func TestTheCallsBehindTheSchedulersBackLeaveTheDiskAlone(t *testing.T) {
+	const size = 1 << 20
+	path, content := stored(t, size)
+	f, got := open(t, path), make([]byte, size)
+	if f.FileSystem() != Transparent {
+		t.Skip("this file system or kernel does not show its page cache, so these calls are not made")
+	}
+	if !f.IsCached(0, size) || f.ReadCached(got, 0) != size || !bytes.Equal(got, content) {
+		t.Error("a file that was just written is not read from the page cache")
+	}
+	if err := errors.Join(unix.Fsync(int(f)), unix.Fadvise(int(f), 0, 0, unix.FADV_DONTNEED)); err != nil {
+		t.Fatal(err)
+	}
+	if f.IsCached(0, 1) {
+		t.Skip("this file system keeps its files in RAM")
+	}
+	if n := f.ReadCached(got, 0); n != 0 || f.IsCached(0, 1) {
+		t.Errorf("read %d bytes of a cold file, or had the disk read it", n)
+	}
+}
+
+func TestOpenCachedDoesNotWaitForALease(t *testing.T) {
+	path, _ := stored(t, 1)
+	if _, err := unix.FcntlInt(uintptr(open(t, path)), unix.F_SETLEASE, unix.F_WRLCK); err != nil {
+		t.Fatal(err)
+	}
+	if _, ok := OpenCached(path); ok {
+		t.Error("it was opened")
+	}
 }
