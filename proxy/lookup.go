@@ -103,6 +103,8 @@ func (r *request) blockSuffix(block int64) string {
 // suits reports whether a response that is keyed for r may be given to it.
 func (r *request) suits(head *segcache.Head) bool {
 	switch {
+	case r.wantsOwn(head):
+		return false
 	case head.Status != http.StatusOK:
 		if isRejection(head.Status) && !r.isAnonymous() {
 			return false
