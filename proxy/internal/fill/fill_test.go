@@ -135,7 +135,7 @@ func TestABodyThatFindsNoRoomStillReachesOneReader(t *testing.T) {
 			_, _ = io.WriteString(source, whole)
 			source.Close()
 		}()
-		if got, err := read(t, b); got != whole || err != nil || kept.Len() > 0 {
+		if got, err := body.ReadAll(t.Context(), b, int64(len(whole)), 1<<30); string(got) != whole || err != nil || kept.Len() > 0 {
 			t.Errorf("read %d bytes of %d, %v", len(got), len(whole), err)
 		}
 	})
