@@ -32,6 +32,7 @@ func judge(r *request, got *reply, stale *segcache.Object) terms {
 		private: httpcache.Private(got.sent.Has("Authorization"), got.Status, got.Header, &d),
 	}
 	got.Freshness, t.explicit = httpcache.Stated(got.Header, &d, got.Fetched, got.received)
+	t.explicit = r.forceLifetime(got.Head, t.public) || t.explicit
 	got.SawOrigin = got.sent.Has("Origin")
 	if t.whyNot = whyNotShared(r, got, t, &d, stale); t.whyNot != "" {
 		t.private = t.private || !t.public
@@ -65,6 +66,8 @@ func whyNotShared(r *request, got *reply, t terms, d *httpcache.Directives, stal
 		return "it was marked private, no-store or Vary: *"
 	case r.asked.NoStore:
 		return "the request said no-store"
+	case r.wantsOwn(got.Head):
+		return "it may be made for one viewer, since its request has a part that the site's rules keep out of the key"
 	}
 	return ""
 }

@@ -37,7 +37,7 @@ func (t *Table) Covered(reference string, isPrefix bool) ([]Place, error) {
 	if isPrefix {
 		canonical = spelling.CanonicalPrefix
 	}
-	reference, _, _ = strings.Cut(spelling.Escape(reference), "#")
+	reference, _, _ = strings.Cut(spelling.Escape(t.withoutTokensIn(reference)), "#")
 	places, err := t.places(reference, isPrefix)
 	if _, _, target, isURL := splitURL(reference); isURL && !strings.HasPrefix(reference, "/") {
 		// A site's prefix, or an origin's base, may be spelled in another way.
@@ -46,8 +46,7 @@ func (t *Table) Covered(reference string, isPrefix bool) ([]Place, error) {
 		places = append(places, more...)
 	}
 	var covered []Place
-	for _, p := range places {
-		p.Target = withoutParameters(WithoutCMCD(p.Target), t.ignoreQuery)
+	for _, p := range t.keyed(places) {
 		if !slices.ContainsFunc(covered, func(c Place) bool { return c.Site == p.Site && canonical(c.Target) == canonical(p.Target) }) {
 			covered = append(covered, p)
 		}

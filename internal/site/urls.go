@@ -32,32 +32,10 @@ func withoutParameters(target string, names []string) string {
 	return path + "?" + strings.Join(kept, "&")
 }
 
-// Key is the cache key of a target that has no CMCD.
-func (t *Table) Key(s *Site, target string) string {
-	return s.Name + withoutParameters(target, t.ignoreQuery)
-}
-
 // SplitKey is the site's name and the target in a key.
 func SplitKey(key string) (name, target string) {
 	slash := max(strings.IndexByte(key, '/'), 0)
 	return key[:slash], key[slash:]
-}
-
-// Target turns a key back into a target, with the parameters that keys ignore
-// taken from another target of the same viewer.
-func (t *Table) Target(key, like string) string {
-	_, target := SplitKey(key)
-	_, query, _ := strings.Cut(like, "?")
-	for pair := range strings.SplitSeq(query, "&") {
-		if name, _, _ := strings.Cut(pair, "="); slices.Contains(t.ignoreQuery, name) {
-			if strings.Contains(target, "?") {
-				target += "&" + pair
-			} else {
-				target += "?" + pair
-			}
-		}
-	}
-	return target
 }
 
 // Manifests are indexed as if each site had a host of its own name under this
@@ -72,6 +50,15 @@ func IndexURL(key string) string {
 
 // IndexKey is the inverse of IndexURL. It also knows the node's public names.
 func (t *Table) IndexKey(absolute string) (key string, ok bool) {
+	s, target := t.FromIndex(absolute)
+	if s == nil {
+		return "", false
+	}
+	return s.Key(target), true
+}
+
+// FromIndex finds the site and the whole target of an indexed URL, or returns nil.
+func (t *Table) FromIndex(absolute string) (*Site, string) {
 	_, host, target, _ := splitURL(absolute)
 	if name, indexed := strings.CutSuffix(host, indexDomain); indexed {
 		if host = ""; t.Named(name) != nil && len(t.Named(name).Hosts) > 0 {
@@ -80,13 +67,9 @@ func (t *Table) IndexKey(absolute string) (key string, ok bool) {
 	} else if rest, public := under(absolute, t.publicURL); public && t.publicURL != "" {
 		target = rest
 	} else if s := t.Match(host, target); s == nil || !s.hasHost(host) {
-		return "", false
+		return nil, ""
 	}
-	s := t.Match(host, target)
-	if s == nil {
-		return "", false
-	}
-	return t.Key(s, target), true
+	return t.Match(host, target), target
 }
 
 // ToIndex rewrites a URL of a configured origin for the index.
@@ -106,11 +89,11 @@ func (t *Table) ToNode(from *Site, scheme, host, absolute string) (string, bool)
 	case s == nil:
 		return "", false
 	case t.Match(host, "/"+strings.TrimPrefix(target, "/")) != s && s != from:
-		if len(s.Hosts) == 0 {
+		if s.publicHost() == "" {
 			return "", false
 		}
 		_, port, err := net.SplitHostPort(host)
-		if host = s.Hosts[0]; err == nil {
+		if host = s.publicHost(); err == nil {
 			host = net.JoinHostPort(host, port)
 		}
 	case t.publicURL != "" && len(s.Hosts) == 0:

@@ -61,7 +61,7 @@ func TestIndexedURLsAreKeyedAsPlayersRequestsAre(t *testing.T) {
 			t.Errorf("%s: %q, want %q", absolute, got, want)
 		}
 	}
-	if got := sites.Target("any/b?x=1", "/a?tok=9&y=2"); got != "/b?x=1&tok=9" {
+	if got := sites.Named("any").TargetFor("any/b?x=1", "/a?tok=9&y=2"); got != "/b?x=1&tok=9" {
 		t.Errorf("a sibling's target: %s", got)
 	}
 }

@@ -120,8 +120,8 @@ func (w *Warmer) plan(all []*ladder, budget int64) (objects []object) {
 	}
 	table := w.Settings().Table
 	add := func(l *ladder, url, byteRange string, estimate int64) {
-		if key, ours := table.IndexKey(url); ours {
-			objects = append(objects, object{l, key, byteRange, estimate})
+		if s, target := table.FromIndex(url); s != nil { // the origin may need what the key leaves out
+			objects = append(objects, object{l, s.Name + target, byteRange, estimate})
 		}
 	}
 	listed := map[*mpd.Rung][]mpd.Media{}
