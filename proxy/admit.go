@@ -182,7 +182,7 @@ func (r *request) identify(target string) {
 	index := r.titles.Index
 	r.target, r.key, r.block = target, r.site.Key(target), wholeObject
 	r.segment, r.identified = index.Lookup(r.key)
-	r.ladder, r.notBefore = nil, r.segment.Since
+	r.ladder, r.notBefore = nil, r.titles.Since(r.key)
 	if r.identified && !r.segment.Whole && r.segment.Rung < peerproto.MaxRungs {
 		r.ladder = r.titles.Ladder(&r.segment)
 	}

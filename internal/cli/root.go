@@ -33,7 +33,7 @@ func Run(args []string, stdout, stderr io.Writer) int {
 		SilenceErrors: true,
 	}
 	root.AddCommand(serveCommand(), demoCommand(), checkCommand(), inspectCommand(),
-		statusCommand(), purgeCommand(), warmCommand(), whyCommand(), tokenCommand(), simCommand(), versionCommand())
+		statusCommand(), purgeCommand(), forgetCommand(), warmCommand(), whyCommand(), tokenCommand(), simCommand(), versionCommand())
 	root.SetFlagErrorFunc(func(cmd *cobra.Command, err error) error {
 		return fmt.Errorf("%w; see `%s --help`", err, cmd.CommandPath())
 	})

@@ -66,7 +66,8 @@ func serve(cmd *cobra.Command, flags *configFlags) error {
 		return err
 	}
 	level := zap.NewAtomicLevel()
-	log := logging.New(cmd.ErrOrStderr(), c.Log.Format, level)
+	log, finishLog := logging.NewQueued(cmd.ErrOrStderr(), c.Log.Format, level)
+	defer finishLog()
 	if os.Getenv("GOGC") == "" {
 		go paceCollector(cmd.Context())
 	}

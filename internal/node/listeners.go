@@ -6,7 +6,6 @@ import (
 	"net"
 	"sync/atomic"
 
-	"ravencache/internal/admin"
 	"ravencache/internal/config"
 	"ravencache/internal/front"
 )
@@ -51,10 +50,6 @@ func (n *Node) serve(c *config.Config) {
 		secure = nil
 	}
 	n.front.Serve(n.clientListener, secure)
-	if n.adminListener != nil {
-		n.admin = admin.NewServer(n, &n.counters, n.warmer, n.log)
-		n.workers.Go(func() { _ = n.admin.Serve(n.adminListener) })
-	}
 }
 
 func (n *Node) trustBalancers(c *config.Config) {
