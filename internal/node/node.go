@@ -109,8 +109,9 @@ func (n *Node) assemble(c *config.Config) (err error) {
 		return err
 	}
 	n.library = titles.New(int64(c.Cache.IndexMemory), func() *site.Table { return n.settings.Load().Table }, n.store.Notes(), n.policy, n.log)
+	n.library.Purged = n.store.PurgedSince
 	n.purges = spread.New(spread.Options{
-		Name: c.Name, Store: n.store, PeerTimeout: c.Cluster.PeerTimeout.Std(), Log: n.log, Purged: func() { n.proxy.Tend() },
+		Name: c.Name, Store: n.store, PeerTimeout: c.Cluster.PeerTimeout.Std(), Log: n.log, Purged: n.forgetPurged,
 	})
 	if c.Cluster.Secret != "" {
 		if err := n.formCluster(c, settings.Table); err != nil {

@@ -50,6 +50,12 @@ func (n *Node) Purge(ctx context.Context, r api.PurgeRequest) (api.PurgeResult, 
 	return api.PurgeResult{Done: outcome.Done, Pending: outcome.Pending}, nil
 }
 
+// forgetPurged drops what was learned from responses that have been purged since.
+func (n *Node) forgetPurged() {
+	n.proxy.Tend()
+	n.library.ForgetPurged()
+}
+
 // Forget has every node stop waiting for an absent one to confirm purges.
 func (n *Node) Forget(ctx context.Context, name string) (api.ForgetResult, error) {
 	outcome, err := n.purges.Forget(ctx, name)
