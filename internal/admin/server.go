@@ -70,7 +70,7 @@ func NewServer(n Node, counters *stats.Counters, warmer *warm.Warmer, log *zap.L
 
 	open := http.NewServeMux()
 	open.HandleFunc("GET /healthz", func(w http.ResponseWriter, _ *http.Request) { _, _ = io.WriteString(w, "ok\n") })
-	open.Handle("GET /readyz", readiness(n))
+	open.Handle("GET /readyz", Readiness(n))
 	mountDashboard(open, func(r *http.Request) int {
 		status, _ := authorize(n.AdminToken(), r)
 		return status
@@ -83,8 +83,8 @@ func NewServer(n Node, counters *stats.Counters, warmer *warm.Warmer, log *zap.L
 	}
 }
 
-// readiness is 200 for a node that serves in spite of problems, unless the query says strict.
-func readiness(n Node) http.HandlerFunc {
+// Readiness answers /readyz. It is 200 for a node that serves in spite of problems, unless the query says strict.
+func Readiness(n Node) http.HandlerFunc {
 	return func(w http.ResponseWriter, r *http.Request) {
 		if !n.Ready() {
 			http.Error(w, "starting or draining", http.StatusServiceUnavailable)
