@@ -12,7 +12,7 @@ const maxItems = 1 << 30
 func (c *Cache) Admit(now time.Time, it Item) (victims []Item, ok bool) {
 	c.mu.Lock()
 	defer c.mu.Unlock()
-	c.demand.pace.advance(now)
+	c.advance(now)
 	if it.Size < 0 || it.Size > c.room(it.Replica) {
 		return nil, false
 	}
@@ -39,6 +39,7 @@ func (c *Cache) Admit(now time.Time, it Item) (victims []Item, ok bool) {
 	}
 	victims = c.evictDoomed()
 	c.add(e)
+	c.turnover.admitted += float64(e.size)
 	return victims, true
 }
 
@@ -104,11 +105,14 @@ func (c *Cache) makeRoom(e *entry) bool {
 		if !full && !replicasFull {
 			return true
 		}
-		v := c.victim(replicasFull, e)
+		// Copies that were made replicas after their admission may have passed the cap.
+		overCap := c.resident.shelves[replicaShelf].bytes > c.room(true)
+		v := c.victim(replicasFull || overCap, e)
 		if v.ref == 0 {
 			return false
 		}
-		if victim := c.resident.at(v.ref); !c.byRecency() {
+		c.notePrice(replicasFull, v)
+		if victim := c.resident.at(v.ref); !c.byRecency() && !overCap {
 			gained := c.score(e, nil)
 			if e.ladder == 0 && e.count == 1 && victim.ladder != 0 {
 				gained *= c.reuse.doubt()

@@ -14,9 +14,11 @@ type Cache struct {
 	demand   demand
 	reuse    reuse
 	outbox   outbox
+	turnover turnover
 
 	// The usage of what is not resident, apart so that neither kind displaces the other.
 	absentPlain, refusedSegments usageTable
+	elsewhere                    sourceTable
 
 	// clock counts requests: the cluster's for segments, and this node's for
 	// other objects. segmentShare is the segments' recent part in it.
@@ -43,6 +45,7 @@ func NewCache(o Options) *Cache {
 	c.resident.byKey, c.resident.siblings = map[uint64]ref{}, map[uint32]ref{}
 	c.absentPlain, c.refusedSegments = newUsageTable(fewestSlots), newUsageTable(1<<10)
 	c.demand.init(o)
+	c.elsewhere = make(sourceTable, fewestSlots)
 	return c
 }
 
@@ -63,6 +66,7 @@ func (c *Cache) Observe(now time.Time, r Request) {
 		c.observeSegment(now, t, r)
 	} else {
 		c.clock++
+		d.local.passedPlain += (indicator(r.FromPeer) - d.local.passedPlain) / 1024
 		// The floor keeps titles through a flood of any length.
 		c.segmentShare = max(c.segmentShare*(1-shareStep), 0.05)
 	}
@@ -99,28 +103,31 @@ const shareStep = 1.0 / (1 << 16)
 
 func (c *Cache) observeSegment(now time.Time, t *title, r Request) {
 	d := &c.demand
-	weight, timelyWeight := 1.0, 1.0
-	if r.FromPeer {
-		weight, timelyWeight = d.coverage.weight, d.coverage.timelyWeight
-		d.coverage.heard++
-		d.coverage.timely++
-	} else {
+	if !r.FromPeer {
 		d.observeViewer(now, t, r.Segment, r.Rung)
 		c.outbox.add(&d.random, sighting{t.ID, r.Segment, uint8(r.Rung), d.pace.seconds})
+		t.wave.add(&d.fade, d.slot(t, 0), r.Segment, r.Rung, 1)
+		d.countLocal(t, r.Rung, c.count(t, r.Segment, r.Rung, 1))
+	} else {
+		part := d.coverage.missed
+		d.coverage.heard += part
+		d.coverage.timely += part
+		t.wave.add(&d.fade, d.slot(t, 0), r.Segment, r.Rung, part*d.coverage.timelyWeight)
+		if part > 0 {
+			c.count(t, r.Segment, r.Rung, part*d.coverage.weight)
+		}
 	}
-	t.wave.add(&d.fade, d.slot(t, 0), r.Segment, r.Rung, timelyWeight)
-	c.count(t, r.Segment, r.Rung, weight)
 	if !c.byRecency() {
 		d.countOwn(t, r.Segment)
 	}
 }
 
-func (c *Cache) count(t *title, segment int64, rung int, weight float64) {
+func (c *Cache) count(t *title, segment int64, rung int, weight float64) (visits float64) {
 	c.clock += weight
 	c.segmentShare += (1 - c.segmentShare) * weight * shareStep
 	// The more a cache holds, the longer its choices have to stay right.
 	c.demand.lead = min(max(float64(len(c.resident.byKey))/2, 1024), 1<<20)
-	c.demand.count(t, segment, rung, weight)
+	return c.demand.count(t, segment, rung, weight)
 }
 
 // closestSource returns the entry that would be transrated for a request.
@@ -175,6 +182,7 @@ func (c *Cache) add(e entry) {
 	plain := len(c.resident.shelves[plainShelf].members)
 	c.absentPlain.growFor(plain)
 	c.demand.segments.growFor(len(c.resident.byKey) - plain)
+	c.elsewhere.growFor(len(c.resident.byKey) - plain)
 }
 
 // Remove forgets that an item is resident.

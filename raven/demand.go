@@ -27,7 +27,7 @@ type demand struct {
 	pace       pace
 	fade       waveFade
 	coverage   coverage
-	hot        hotSet
+	local      locality
 
 	rungVariety  variety
 	reachVariety [coarseBands]variety
@@ -51,7 +51,8 @@ func (d *demand) init(o Options) {
 	d.popularity = newPopularity()
 	d.pace.speed, d.pace.switchRate = 1, 0.05
 	d.quality.init()
-	d.coverage = coverage{weight: 1, timelyWeight: 1}
+	d.local.quality.init()
+	d.coverage = coverage{weight: 1, timelyWeight: 1, missed: 1}
 	d.fade.set(1)
 	d.positionsFading = 1
 	d.positions.refresh(1)
@@ -90,10 +91,10 @@ func (d *demand) observeViewer(now time.Time, t *title, segment int64, rung int)
 	}
 }
 
-// count takes in a request that stands for weight requests to the cluster.
-func (d *demand) count(t *title, segment int64, rung int, weight float64) {
+// count takes in a request that stands for weight requests to the cluster, and
+// returns how many visits that is.
+func (d *demand) count(t *title, segment int64, rung int, weight float64) (visits float64) {
 	t.fadeTo(d.age)
-	var visits float64
 	if t.ladder != nil && t.ladder.Live {
 		visits = weight / liveVisit
 		t.edge.note(segment)
@@ -109,13 +110,15 @@ func (d *demand) count(t *title, segment int64, rung int, weight float64) {
 	d.popularity.change.count(t).visits += visits
 	t.Requests += weight
 	t.rateEdition = 0
-	d.hot.note(t, weight)
+	t.visitors.all += float32(visits)
+	d.local.all += weight
 	if rung < len(t.bins) {
 		d.countRung(t, rung, weight)
 	}
 	if d.pending += weight; d.pending >= epoch {
 		d.endEpoch()
 	}
+	return visits
 }
 
 // countPosition returns how much of a visit a request is. Visits measure
@@ -194,6 +197,7 @@ func (d *demand) endEpoch() {
 	d.recent.requests = d.recent.requests*fade + d.pending
 	d.recent.seconds = d.recent.seconds*fade + d.pace.busy
 	d.requestRate = d.recent.requests / d.recent.seconds
+	d.local.fade(d.pending)
 	d.pending, d.pace.busy = 0, 0
 
 	if d.epoch++; d.epoch < 8 || d.epoch%4 == 0 {
@@ -259,6 +263,7 @@ func (d *demand) rungMix(t *title) []float32 {
 	for r := range t.mix {
 		t.mix[r] /= sum
 	}
+	d.setLocalShares(t)
 	return t.mix
 }
 

@@ -148,34 +148,6 @@ func TestProvidedPopularityOverrulesTheLearned(t *testing.T) {
 	above(t, "learned again", n.score(item(a, 0, 0)), n.score(item(b, 0, 0)))
 }
 
-func TestReplicasAreForOpeningsAndTheHottest(t *testing.T) {
-	n, rnd := newNode(1<<30), rand.New(rand.NewPCG(1, 1))
-	for range 1000 {
-		// Title 1 draws 22% of requests, title 2 16%, and 31 others 2% each.
-		id := uint64(3 + rnd.IntN(31))
-		if p := rnd.Float64(); p < 0.38 {
-			id = 1 + uint64(indicator(p > 0.22))
-		}
-		n.watch(ladder(id), 5, 0)
-	}
-	for r, want := range map[Request]bool{
-		request(ladder(1), 30, 0): true, request(ladder(2), 30, 0): true, request(ladder(3), 30, 0): false,
-		request(ladder(3), 2, 0): true, request(ladder(3), 3, 0): false, request(ladder(3), -1, 0): true, {Key: 1}: false,
-	} {
-		if got := n.WantsReplica(n.now, r); got != want {
-			t.Errorf("%+v of %+v: got %v", r, r.Ladder, got)
-		}
-	}
-	best := item(ladder(1), 0, 0)
-	best.Replica, best.Size = true, n.room(true)
-	if n.Admit(n.now, best); n.WantsReplica(n.now, request(ladder(3), 0, 0)) {
-		t.Error("wants a replica although the share is full of better")
-	}
-	if newNode(1<<30, func(o *Options) { o.ReplicaShare = 0 }).WantsReplica(n.now, request(ladder(1), 0, 0)) {
-		t.Error("wants a replica with no share")
-	}
-}
-
 func TestPlanWarm(t *testing.T) {
 	n, live := newNode(1), ladder(3)
 	live.Live = true

@@ -53,7 +53,10 @@ func (o *outbox) add(r *random, s sighting) {
 // coverage measures what share of other nodes' requests this node hears of, as
 // a home or through digests, so that each can stand for those that it missed.
 type coverage struct {
-	made, heard, timely  float64
+	made, heard, timely float64
+	// missed is the share that digests leave out. A request that is passed on
+	// counts for that much, or it would be counted twice.
+	sampled, missed      float64
 	weight, timelyWeight float64
 }
 
@@ -62,6 +65,8 @@ func (c *coverage) note(made, heard float64, timely bool) {
 	const prior, most, fade = 16, 1024, 1 - 1.0/256
 	c.made = c.made*fade + made
 	c.heard = c.heard*fade + heard
+	c.sampled = c.sampled*fade + heard
+	c.missed = max(1-c.sampled/max(c.made, 1), 0)
 	c.timely = c.timely*fade + heard*indicator(timely)
 	c.weight = min(max((c.made+prior)/(c.heard+prior), 0.5), most)
 	c.timelyWeight = min(max((c.made+prior)/(c.timely+prior), 0.5), most)
@@ -69,7 +74,7 @@ func (c *coverage) note(made, heard float64, timely bool) {
 
 // Digest returns, in at most maxBytes, what this node's viewers asked for since
 // the last call, or nil if there is nothing to tell. Peers pass it to Merge.
-// Digests may be lost or late: a home also learns from what it is asked for.
+// Digests may be lost or late: a node also learns from what peers ask it for.
 func (c *Cache) Digest(now time.Time, maxBytes int) []byte {
 	c.mu.Lock()
 	defer c.mu.Unlock()

@@ -10,7 +10,10 @@ type worth struct{ direct, indirect float64 }
 // of the RAVEN paper; the exponent is that of size-weighted popularity.
 func (c *Cache) score(e *entry, newcomer *entry) float64 {
 	w := c.worth(e, newcomer)
-	score := w.direct + w.indirect
+	return c.bySize(w.direct+w.indirect, e)
+}
+
+func (c *Cache) bySize(score float64, e *entry) float64 {
 	switch size := float64(max(e.size, 1)); c.options.Theta {
 	case 0:
 		return score
@@ -32,17 +35,29 @@ func (c *Cache) titleOf(e *entry) *title {
 	return nil
 }
 
+// localShare is the part of an item's requests that this node's own viewers make.
+func (c *Cache) localShare(e *entry) float64 {
+	if t := c.titleOf(e); t != nil {
+		c.demand.rungMix(t)
+		return float64(t.local[e.rung])
+	}
+	if e.shelf == replicaShelf {
+		return 1 // its usage is mostly of own requests
+	}
+	return 1 - c.demand.local.passedPlain
+}
+
 // worth values an item as if the newcomer, if any, were resident too.
 func (c *Cache) worth(e, newcomer *entry) (w worth) {
 	d, u := &c.demand, e.usage()
 	t := c.titleOf(e)
 	if t == nil {
-		return worth{direct: c.reuse.rate(&u, c.clock)}
+		return worth{direct: c.reuse.rate(&u, c.clock) * c.saved(e, c.localShare(e))}
 	}
 	visits := d.visitRate(t)
 	if e.segment < 0 {
 		// Every viewer and every transrate needs an init, and it is tiny.
-		return worth{direct: liveVisit*visits*c.segmentShare + c.reuse.rate(&u, c.clock) + 4*c.boosted(t)}
+		return worth{direct: (liveVisit*visits*c.segmentShare + c.reuse.rate(&u, c.clock) + 4*c.boosted(t)) * c.saved(e, c.localShare(e))}
 	}
 	mix, reach := d.rungMix(t), d.reach(t, e.segment)
 	demand := c.scratch[:len(mix)]
@@ -53,15 +68,18 @@ func (c *Cache) worth(e, newcomer *entry) (w worth) {
 	if !t.ladder.Live {
 		demand[e.rung] = max(demand[e.rung], u.provenRate(c.clock)/c.segmentShare)
 	}
-	if c.options.Policy == Raven && e.shelf != replicaShelf && (!d.noPosition || t.ladder.Live) {
+	if c.options.Policy == Raven && (!d.noPosition || t.ladder.Live) {
 		d.approaching(t, e.segment, mix, demand)
+	}
+	for r := range demand {
+		demand[r] *= c.saved(e, float64(t.local[r]))
 	}
 	w.direct = demand[e.rung]
 	if c.options.Policy == Raven && c.cores > 0 && t.ladder.Transratable && e.shelf != replicaShelf {
 		w = c.marginal(t.ladder, e, newcomer, demand)
 	}
 	w.direct, w.indirect = w.direct*c.segmentShare, w.indirect*c.segmentShare
-	if t.boost > 0 {
+	if t.boost > 0 && e.shelf != replicaShelf {
 		w.direct += c.boosted(t) * (1 + min(reach, 1)*float64(mix[e.rung]))
 	}
 	return w
@@ -72,7 +90,10 @@ func (c *Cache) worth(e, newcomer *entry) (w worth) {
 // earns from the rungs below it.
 func (c *Cache) marginal(l *Ladder, e, newcomer *entry, demand []float64) worth {
 	var held uint64
-	topSource := -1
+	topSource := c.elsewhere.top(Place(e.ladder, e.segment))
+	if topSource == int(e.rung) {
+		topSource = -1 // a replica of this one
+	}
 	note := func(_ ref, other *entry) {
 		if other.key != e.key {
 			held |= 1 << other.rung

@@ -3,8 +3,10 @@
 // the time, so the server and the simulator share it.
 //
 // For one request, the viewer's node calls [Cache.Observe]. Without a copy it
-// passes the request to the segment's [Home], which observes it too and asks
-// [Route]. Whoever fetched or encoded the bytes offers them to [Cache.Admit].
+// asks the segment's [Home], which observes the request too and asks [Route]. A miss
+// is fetched by the viewer's node, unless the home [Cache.Outbids] it. Whoever fetched
+// or encoded the bytes offers them to [Cache.Admit], and so may a node that got
+// them from a peer, as a replica.
 // Nodes tell each other what they saw with [Cache.Digest] and [Cache.Merge].
 package raven
 
@@ -30,6 +32,18 @@ type Ladder struct {
 	Transratable    bool
 }
 
+func (l *Ladder) segmentSeconds() float64 {
+	if l.SegmentDuration <= 0 {
+		return 4
+	}
+	return l.SegmentDuration.Seconds()
+}
+
+// segmentBytes is a segment's size by its rung's bit rate.
+func (l *Ladder) segmentBytes(rung int) float64 {
+	return min(max(float64(l.Rungs[rung].Kbps)*1000/8*l.segmentSeconds(), 1), 1<<62)
+}
+
 // Item is an object that a node holds or could hold.
 type Item struct {
 	Key     uint64 // hash of the cache key
@@ -38,7 +52,7 @@ type Item struct {
 	Size    int64
 	Rung    uint8
 	Made    bool // encoded at the edge, so never a source for transrating
-	Replica bool // a second copy, away from its home
+	Replica bool // a further copy; another node has the main one
 }
 
 // Request is one request for an object.

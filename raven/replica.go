@@ -1,92 +1,65 @@
 package raven
 
-import (
-	"slices"
-	"time"
-)
+import "time"
 
-const (
-	// openingSeconds is how much of a title's start is worth a replica.
-	openingSeconds = 10
-	// hotShare is the share of requests whose titles are worth replicas.
-	hotShare = 0.3
-)
+// One copy of an object is its main copy, and is valued as if there were no
+// other. The rest are replicas, which save only bytes between nodes. So the main
+// copy never counts on a replica, and two nodes cannot both leave it to the other.
 
-// hotSet finds the titles that draw the first hotShare of requests, from a
-// sample of recent requests.
-type hotSet struct {
-	sample [256]*title
-	taken  int
-	due    float64
-
-	cutoff    float64 // the least share of requests that a hot title has
-	cutoffFor int     // taken, when cutoff was found
+// saved is the part of a request's cost that a copy saves, on average, if a given
+// share of the requests are this node's own.
+func (c *Cache) saved(e *entry, local float64) float64 {
+	if e.shelf == replicaShelf {
+		return local * c.options.PeerCost
+	}
+	return 1 - (1-local)*c.options.PeerCost
 }
 
-func (h *hotSet) note(t *title, weight float64) {
-	const every = 13
-	if h.due += weight; h.due >= every || h.taken < len(h.sample) {
-		h.sample[h.taken%len(h.sample)] = t
-		h.taken, h.due = h.taken+1, 0
-	}
-}
-
-func (d *demand) isHot(t *title) bool {
-	h := &d.hot
-	if h.taken == 0 {
-		return false
-	}
-	if h.taken-h.cutoffFor > min(h.taken/8, 64) {
-		var all [len(h.sample)]float64
-		shares := all[:min(h.taken, len(all))]
-		for i := range shares {
-			shares[i] = d.requestShare(h.sample[i])
-		}
-		slices.Sort(shares)
-		h.cutoff, h.cutoffFor = shares[int(float64(len(shares))*(1-hotShare))], h.taken
-	}
-	// The title at the cutoff stays in while its share wavers.
-	return d.requestShare(t) >= 0.95*h.cutoff
-}
-
-// WantsReplica reports whether a node that is not a segment's home should offer
-// a copy to Admit: for the opening of an on-demand title (cache splitting) or
-// a title among those that draw the first 30% of requests (two-phase
-// placement), unless ReplicaShare is full of better ones.
+// WantsReplica reports whether a node that got an object from a peer should offer
+// it to Admit as a replica. It is a quick look at what Admit would find.
 func (c *Cache) WantsReplica(now time.Time, r Request) bool {
 	c.mu.Lock()
 	defer c.mu.Unlock()
-	room := c.room(true)
-	if room <= 0 || r.Ladder == nil || r.Ladder.ID == 0 {
+	if c.room(true) <= 0 || c.options.PeerCost == 0 {
 		return false
 	}
-	d := &c.demand
-	d.pace.advance(now)
-	t := d.describe(r.Ladder)
-	if r.Rung < 0 || r.Rung >= len(t.bins) {
-		return false
-	}
-	opening := r.Segment < 0 || !r.Ladder.Live && float64(r.Segment)*t.segmentSeconds() < openingSeconds
-	if !opening && !d.isHot(t) {
-		return false
-	}
-	size := int64(float64(r.Ladder.Rungs[r.Rung].Kbps) * 1000 / 8 * t.segmentSeconds())
-	if r.Segment < 0 || c.byRecency() || c.resident.shelves[replicaShelf].bytes+size <= room {
-		return true
-	}
-	e := entry{key: r.Key, ladder: t.ID, segment: r.Segment, rung: uint8(r.Rung), size: size, shelf: replicaShelf}
-	return c.beatsAReplica(c.score(&e, nil))
+	c.demand.pace.advance(now)
+	e := c.expectedEntry(r)
+	e.shelf = replicaShelf
+	full, replicasFull := c.lacks(&e)
+	return !full && !replicasFull || e.size <= c.room(true) && c.score(&e, nil) > c.priceOfRoom(replicasFull)
 }
 
-// beatsAReplica is a quick look, with a few scores, at what Admit would find.
-func (c *Cache) beatsAReplica(score float64) bool {
-	s, p := &c.resident, &c.pools[1]
-	members := s.shelves[replicaShelf].members
-	if len(members) == 0 {
-		return true
+// expectedEntry describes an object that has not arrived yet.
+func (c *Cache) expectedEntry(r Request) entry {
+	// The size of a plain object is not known, and matters little.
+	const usualSize = 1 << 20
+	it := Item{Key: r.Key, Size: min(usualSize, c.options.Capacity/64+1)}
+	if r.Ladder != nil && r.Ladder.ID != 0 {
+		if t := c.demand.describe(r.Ladder); r.Rung >= 0 && r.Rung < len(t.bins) {
+			it.Ladder, it.Segment, it.Rung, it.Size = t.ID, r.Segment, uint8(r.Rung), 1
+			if r.Segment >= 0 {
+				it.Size = int64(r.Ladder.segmentBytes(r.Rung))
+			}
+		}
 	}
-	rivals := [...]ref{members[c.demand.random.below(len(members))], p.best[0].ref, p.best[1].ref}
-	return slices.ContainsFunc(rivals[:], func(r ref) bool {
-		return r != 0 && s.present(r) && s.at(r).shelf == replicaShelf && c.score(s.at(r), nil) < score
-	})
+	return c.entryFor(it)
+}
+
+// SetReplica makes a resident item a replica, or the main copy. It reports
+// whether the item is resident.
+func (c *Cache) SetReplica(key uint64, replica bool) bool {
+	c.mu.Lock()
+	defer c.mu.Unlock()
+	r := c.resident.byKey[key]
+	if r == 0 {
+		return false
+	}
+	e := *c.resident.at(r)
+	if shelf := shelfFor(e.ladder, replica); shelf != e.shelf {
+		c.resident.remove(key)
+		e.shelf = shelf
+		c.add(e)
+	}
+	return true
 }

@@ -11,9 +11,11 @@ import (
 // for information, and Score and Threshold are 1/(requests since last use).
 type Explanation struct {
 	Resident   bool    `json:"resident"`
-	Popularity float64 `json:"popularity"` // the title's share of new viewers; of requests, if live
-	Quality    float64 `json:"p_q"`        // the rung's share of the title's requests
-	Reach      float64 `json:"reach"`      // the share of viewers who get this far
+	Replica    bool    `json:"replica"`
+	LocalShare float64 `json:"local_share"` // this node's viewers' part in the requests
+	Popularity float64 `json:"popularity"`  // the title's share of new viewers; of requests, if live
+	Quality    float64 `json:"p_q"`         // the rung's share of the title's requests
+	Reach      float64 `json:"reach"`       // the share of viewers who get this far
 
 	DirectProfit   float64 `json:"direct_profit"`   // from requests for the item
 	IndirectProfit float64 `json:"indirect_profit"` // from lower rungs that only it can produce
@@ -33,7 +35,10 @@ func (c *Cache) Explain(now time.Time, it Item) Explanation {
 		e = *c.resident.at(held)
 	}
 	w := c.worth(&e, nil)
-	x := Explanation{Resident: held != 0, DirectProfit: w.direct, IndirectProfit: w.indirect, Score: c.score(&e, nil)}
+	x := Explanation{
+		Resident: held != 0, Replica: e.shelf == replicaShelf, LocalShare: c.localShare(&e),
+		DirectProfit: w.direct, IndirectProfit: w.indirect, Score: c.score(&e, nil),
+	}
 	if t := c.titleOf(&e); t != nil {
 		x.Popularity, x.Reach = min(d.visitRate(t)/d.allVisits(), 1), min(d.reach(t, e.segment)/d.reach(t, 0), 1)
 		if t.ladder.Live {
@@ -118,6 +123,7 @@ func (c *Cache) Requested(_ time.Time, kbps []int) []float64 {
 
 func (d *demand) freshQuality() *quality {
 	d.quality.refresh(d.lead)
+	d.local.quality.refresh(d.lead * d.local.share())
 	d.edition++
 	return &d.quality
 }

@@ -18,14 +18,17 @@ type entry struct {
 }
 
 func newEntry(it Item) entry {
-	e := entry{key: it.Key, ladder: it.Ladder, segment: it.Segment, size: it.Size, rung: it.Rung, made: it.Made}
+	return entry{key: it.Key, ladder: it.Ladder, segment: it.Segment, size: it.Size, rung: it.Rung, made: it.Made, shelf: shelfFor(it.Ladder, it.Replica)}
+}
+
+func shelfFor(ladder uint64, replica bool) uint8 {
 	switch {
-	case it.Replica:
-		e.shelf = replicaShelf
-	case it.Ladder == 0:
-		e.shelf = plainShelf
+	case replica:
+		return replicaShelf
+	case ladder == 0:
+		return plainShelf
 	}
-	return e
+	return segmentShelf
 }
 
 func (e *entry) item() Item {

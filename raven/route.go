@@ -21,6 +21,10 @@ type Situation struct {
 	// Cost gives the cores that a transrate takes, +Inf when it is impossible.
 	// Nil means no transrating.
 	Cost func(from, to int) float64
+	// PeerCost is as in Options, and Rungs are the ladder's. With both, routes are
+	// compared by the bytes that they move.
+	PeerCost float64
+	Rungs    []Rung
 }
 
 // Kind is one of the six ways to serve a request.
@@ -52,9 +56,10 @@ type Decision struct {
 	Source int // the rung to read: the one asked for, unless it is transrated
 }
 
-// Route is Algorithm 1 of the RAVEN paper. Among peers it takes the nearest,
-// among sources the closest higher rung, and of two nodes that could encode
-// the one with more free CPU.
+// Route is Algorithm 1 of the RAVEN paper. Among sources it takes the closest
+// higher rung. Among transrates that involve a peer it takes the one that moves the
+// fewest bytes, then the nearest peer, then the encoder with more free CPU. One that
+// costs as much as the origin is not taken.
 func Route(s Situation) Decision {
 	best := Decision{Kind: Origin, Source: s.Rung}
 	if s.Rung < 0 || s.Rung > 63 || len(s.Nodes) == 0 {
@@ -76,19 +81,32 @@ func Route(s Situation) Decision {
 	if source, ok := s.closestSource(local.Sources, local.FreeCPU); ok {
 		return Decision{Kind: LocalTransrate, Source: source}
 	}
+	least := 1.0 // the origin's price
 	for i := 1; i < len(s.Nodes); i++ {
-		if !nearer(i) {
-			continue
+		kinds, free := [...]Kind{PeerTransrate, PeerSource}, [...]float64{s.Nodes[i].FreeCPU, local.FreeCPU}
+		if free[1] > free[0] {
+			kinds, free = [...]Kind{PeerSource, PeerTransrate}, [...]float64{free[1], free[0]}
 		}
-		kind, free := PeerTransrate, s.Nodes[i].FreeCPU
-		if local.FreeCPU > free {
-			kind, free = PeerSource, local.FreeCPU
-		}
-		if source, ok := s.closestSource(s.Nodes[i].Sources, free); ok {
-			best = Decision{Kind: kind, Node: i, Source: source}
+		for k, kind := range kinds {
+			source, ok := s.closestSource(s.Nodes[i].Sources, free[k])
+			if !ok {
+				continue
+			}
+			route := Decision{Kind: kind, Node: i, Source: source}
+			if price := s.price(route); price < least || price == least && best.Kind != Origin && nearer(i) {
+				best, least = route, price
+			}
 		}
 	}
 	return best
+}
+
+// price is what a transrate that involves a peer moves, in origin bytes for each byte served.
+func (s Situation) price(route Decision) float64 {
+	if route.Kind == PeerTransrate || route.Source >= len(s.Rungs) {
+		return s.PeerCost
+	}
+	return s.PeerCost * float64(s.Rungs[route.Source].Kbps) / float64(max(s.Rungs[s.Rung].Kbps, 1))
 }
 
 func (s Situation) closestSource(sources uint64, free float64) (rung int, ok bool) {

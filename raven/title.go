@@ -38,6 +38,7 @@ type title struct {
 
 	visitClock  float64 // visits since this node began to follow the ladder; it never fades
 	sinceChange changeCount
+	visitors    visitors
 
 	wave wave
 	edge edge
@@ -51,16 +52,11 @@ type title struct {
 
 	// Estimates, and when they were made.
 	rate                    float64
-	mix                     []float32
+	mix, local              []float32 // by rung: its share of the requests, and the part of that made at this node
 	rateEdition, mixEdition int64
 }
 
-func (t *title) segmentSeconds() float64 {
-	if t.ladder.SegmentDuration <= 0 {
-		return 4
-	}
-	return t.ladder.SegmentDuration.Seconds()
-}
+func (t *title) segmentSeconds() float64 { return t.ladder.segmentSeconds() }
 
 func (t *title) habits() [3][]float32 {
 	return [...][]float32{t.Passed[:], t.Chosen[:], t.Predicted[:]}
@@ -76,6 +72,8 @@ func (t *title) fadeTo(age float64) {
 	}
 	t.age = age
 	t.Requests *= factors[shareScale]
+	t.visitors.own *= float32(factors[slowScale])
+	t.visitors.all *= float32(factors[slowScale])
 	if t.habitsFading *= factors[slowScale]; t.habitsFading > 0.98 {
 		return
 	}
@@ -137,7 +135,7 @@ func (d *demand) describe(l *Ladder) *title {
 	for r := range kbps {
 		kbps[r] = l.Rungs[r].Kbps
 	}
-	t.bins, t.mix, t.mixEdition = binRungs(kbps), make([]float32, len(kbps)), 0
+	t.bins, t.mix, t.local, t.mixEdition = binRungs(kbps), make([]float32, len(kbps)), make([]float32, len(kbps)), 0
 	if old != nil {
 		t.Chosen, t.Predicted = [habitRungs]float32{}, [habitRungs]float32{}
 	}

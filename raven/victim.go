@@ -21,6 +21,8 @@ type candidate struct {
 type pool struct {
 	best [poolSize]candidate
 	n    int
+
+	price price
 }
 
 func (p *pool) remove(i int) {

@@ -65,11 +65,11 @@ func (c *Cache) warmTracks(now time.Time, titles []WarmTitle) (tracks warmTracks
 		}
 		t := d.describe(w.Ladder)
 		for r, share := range d.rungMix(t) {
-			size := max(float64(w.Ladder.Rungs[r].Kbps)*1000/8*t.segmentSeconds(), 1)
+			size := w.Ladder.segmentBytes(r)
 			score := w.Weight * float64(share) * math.Pow(size, c.options.Theta)
 			tracks = append(tracks, warmTrack{
 				next: WarmPick{Title: i, Rung: r}, segments: int64(w.Ladder.Segments),
-				size: int64(min(size, 1<<62)), opening: score, score: score,
+				size: int64(size), opening: score, score: score,
 			})
 		}
 	}

@@ -36,7 +36,8 @@ func (f *waveFade) left(b *waveBin, slot int32) float32 {
 	return 0
 }
 
-// add counts a request. The weight makes one steady player add up to 1.
+// add counts a request. The weight makes one steady player add up to 1. With
+// none, the request only shows that its audience has moved on.
 func (w *wave) add(f *waveFade, slot int32, segment int64, rung int, weight float64) {
 	phase, audience := slot-int32(segment), float32(weight)*(1-f[1])
 	weakest, least := 0, float32(math.MaxFloat32)
@@ -54,7 +55,9 @@ func (w *wave) add(f *waveFade, slot int32, segment int64, rung int, weight floa
 			weakest, least = i, left
 		}
 	}
-	w[weakest] = waveBin{phase, slot, audience, uint8(rung)}
+	if audience > 0 {
+		w[weakest] = waveBin{phase, slot, audience, uint8(rung)}
+	}
 }
 
 // approaching adds to demand, for each rung, the audience that has yet to pass

@@ -133,7 +133,7 @@ func (t *trace) settleObjects() {
 		if r.size = sizes[r.id]; r.ladder == nil {
 			continue
 		}
-		key := segmentKey(raven.Place(r.ladder.ID, r.segment), int(r.rung))
+		key := raven.Place(raven.Place(r.ladder.ID, r.segment), int64(r.rung))
 		if owner, taken := owners[key]; !taken {
 			owners[key] = r.id
 		} else if owner != r.id {

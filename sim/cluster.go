@@ -2,69 +2,53 @@ package sim
 
 import (
 	"context"
-	"math"
 	"time"
 
 	"ravencache/raven"
 	"ravencache/rni"
+	"ravencache/sim/internal/mesh"
 )
 
 // How often nodes exchange what they know, in the trace's time.
 const (
 	digestInterval = time.Second
-	digestBytes    = 1000
+	digestBytes    = 700 // what a pulse has left beside the radio's histograms
 	radioInterval  = 5 * time.Second
 )
 
-type node struct {
-	cache *raven.Cache
-	radio *rni.Estimator
-	cpu   cpu
-}
+// Delays to the first byte are the middles of the RAVEN paper's ranges.
+const (
+	localDelay  = 10 * time.Millisecond
+	peerDelay   = 40 * time.Millisecond
+	originDelay = 150 * time.Millisecond
+	peerHop     = peerDelay - localDelay
+)
 
-// cluster is the simulated nodes. They know at once who holds what.
+// cluster is the simulated nodes, with their radios and processors.
 type cluster struct {
-	options Options
-	nodes   []node
-	members []raven.Member
-	catalog catalog
-
-	// The request being served.
-	at     time.Duration
-	now    time.Time
-	ladder *raven.Ladder
-
-	// Kept between requests to save allocations.
-	cost    func(from, to int) float64
-	views   []raven.NodeView
-	viewed  []int // the node behind each view
-	samples []raven.Throughput
+	*mesh.Cluster
+	radios []*rni.Estimator
+	cpu    *processors
 }
 
 func newCluster(nodes int, o Options) *cluster {
-	c := &cluster{options: o, catalog: catalog{}}
-	c.cost = func(from, to int) float64 {
-		if from >= len(c.ladder.Rungs) {
-			return math.Inf(1) // held from when the ladder was longer
-		}
-		return transrateCores(c.ladder.Rungs[from].Height, c.ladder.Rungs[to].Height)
-	}
-	for i := range nodes {
-		options := o.Cache
-		options.Seed = raven.Place(options.Seed, int64(i))
-		cache := raven.NewCache(options)
-		cache.SetCPU(o.CPUBudget)
+	c := &cluster{cpu: newProcessors(nodes, o.CPUBudget)}
+	c.Cluster = mesh.New(nodes, o.Cache, o.CPUBudget, c.cpu)
+	for _, cache := range c.Caches {
 		cache.SetPopularity(o.Popularity)
-		c.nodes = append(c.nodes, node{cache, rni.NewEstimator(rni.EstimatorOptions{}), cpu{budget: o.CPUBudget}})
-		c.members = append(c.members, raven.Member{ID: uint64(i), Weight: 1})
+		c.radios = append(c.radios, rni.NewEstimator(rni.EstimatorOptions{}))
 	}
 	return c
 }
 
 func replay(ctx context.Context, t *trace, o Options) (Result, error) {
 	c := newCluster(len(t.nodes), o)
-	total := int64(len(t.requests))
-	result := Result{Policy: o.Cache.Policy, Nodes: len(c.nodes), CacheBytes: o.Cache.Capacity, CPUBudget: o.CPUBudget, Requests: total}
+	requests, uncounted := t.requests, int64(len(t.requests)/3)
+	if o.Opening != nil {
+		requests, uncounted = c.open(t, o), 0
+	}
+	total := int64(len(requests))
+	result := Result{Policy: o.Cache.Policy, Nodes: len(t.nodes), CacheBytes: o.Cache.Capacity, CPUBudget: o.CPUBudget, PeerCost: o.Cache.PeerCost, Requests: total}
 	progress := func(done int64) {
 		if o.Progress != nil {
 			o.Progress(done, total)
@@ -78,22 +62,21 @@ func replay(ctx context.Context, t *trace, o Options) (Result, error) {
 			}
 			progress(i)
 		}
-		r := &t.requests[i]
-		c.at, c.now = r.at, time.Unix(0, int64(r.at))
+		r := &requests[i]
 		if r.at >= digestDue {
 			digestDue = r.at + digestInterval
-			if err := c.exchangeDigests(); err != nil {
+			if err := c.ExchangeDigests(r.time(), digestBytes); err != nil {
 				return Result{}, err
 			}
 		}
 		if r.ueKbps > 0 && !o.NoRadio {
-			c.nodes[r.node].radio.AddRadio(c.now, r.id, float64(r.ueKbps))
+			c.radios[r.node].AddRadio(r.time(), r.id, float64(r.ueKbps))
 		}
 		if r.at >= radioDue && !o.NoRadio {
 			radioDue = r.at + radioInterval
-			c.shareRadio()
+			c.shareRadio(r.time())
 		}
-		if served := c.serve(r); i >= total/3 {
+		if served := c.serve(r); i >= uncounted {
 			result.count(r.sent, served)
 		}
 	}
@@ -102,31 +85,49 @@ func replay(ctx context.Context, t *trace, o Options) (Result, error) {
 	return result, nil
 }
 
-func (c *cluster) exchangeDigests() error {
-	for from := range c.nodes {
-		digest := c.nodes[from].cache.Digest(c.now, digestBytes)
-		for to := 0; to < len(c.nodes) && digest != nil; to++ {
-			if to == from {
-				continue
-			}
-			if err := c.nodes[to].cache.Merge(c.now, digest); err != nil {
-				return err
-			}
-		}
-	}
-	return nil
+func (r *request) time() time.Time { return time.Unix(0, int64(r.at)) }
+
+// served is what one request cost.
+type served struct {
+	kind                   raven.Kind
+	originBytes, peerBytes int64
+	delay                  time.Duration
 }
 
-func (c *cluster) shareRadio() {
+func (c *cluster) serve(r *request) served {
+	c.cpu.at, c.cpu.ladder = r.at, r.ladder
+	o := c.Serve(&mesh.Request{Now: r.time(), Node: int(r.node), Ladder: r.ladder, Segment: r.segment, Rung: int(r.rung), Key: r.id, Size: r.size})
+	s := served{kind: o.Kind, delay: localDelay}
+	if o.Kind == raven.Origin {
+		if s.originBytes, s.delay = r.size, originDelay; o.SourceBytes > 0 {
+			s.originBytes = o.SourceBytes
+		}
+	}
+	if o.Node != int(r.node) {
+		if s.peerBytes, s.delay = r.sent, s.delay+peerHop; o.Kind == raven.PeerSource {
+			s.peerBytes = o.SourceBytes
+		}
+	}
+	return s
+}
+
+func (c *cluster) shareRadio(now time.Time) {
 	var all rni.Histogram
-	for _, n := range c.nodes {
-		all.Add(n.radio.Radio(c.now))
+	own := make([]rni.Histogram, len(c.radios))
+	for i, radio := range c.radios {
+		own[i] = radio.Radio(now)
+		all.Add(own[i])
 	}
-	c.samples = c.samples[:0]
-	for kbps, weight := range all.Bins() {
-		c.samples = append(c.samples, raven.Throughput{Kbps: kbps, Weight: weight})
+	bins := binsOf(all)
+	for i, cache := range c.Caches {
+		cache.SetThroughput(now, bins, nil)
+		cache.SetOwnThroughput(binsOf(own[i]), nil)
 	}
-	for _, n := range c.nodes {
-		n.cache.SetThroughput(c.now, c.samples, nil)
+}
+
+func binsOf(h rni.Histogram) (bins []raven.Throughput) {
+	for kbps, weight := range h.Bins() {
+		bins = append(bins, raven.Throughput{Kbps: kbps, Weight: weight})
 	}
+	return bins
 }

@@ -4,6 +4,8 @@ import (
 	"math"
 	"slices"
 	"time"
+
+	"ravencache/raven"
 )
 
 // transrateCores returns the cores that one real-time transrate takes: Table 1
@@ -24,6 +26,30 @@ func transrateCores(fromHeight, toHeight int) float64 {
 	}
 	larger := max(float64(fromHeight)/1080, 1)
 	return 8 / atOnce[under(fromHeight, 900, 600)][under(toHeight, 600, 420, 300)] * larger * larger
+}
+
+// processors are all nodes' budgets, as the request that is being served finds them.
+type processors struct {
+	nodes  []cpu
+	at     time.Duration
+	ladder *raven.Ladder
+}
+
+func newProcessors(nodes int, budget float64) *processors {
+	return &processors{nodes: slices.Repeat([]cpu{{budget: budget}}, nodes)}
+}
+
+func (p *processors) Free(node int) float64 { return p.nodes[node].free(p.at) }
+
+func (p *processors) Cost(from, to int) float64 {
+	if from >= len(p.ladder.Rungs) {
+		return math.Inf(1) // held from when the ladder was longer
+	}
+	return transrateCores(p.ladder.Rungs[from].Height, p.ladder.Rungs[to].Height)
+}
+
+func (p *processors) Spend(node, from, to int) {
+	p.nodes[node].hold(p.at+p.ladder.SegmentDuration, p.Cost(from, to))
 }
 
 // cpu is a node's budget for transrating.

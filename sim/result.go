@@ -17,17 +17,20 @@ type Result struct {
 	Nodes      int          `json:"nodes"`
 	CacheBytes int64        `json:"cache_bytes"` // per node
 	CPUBudget  float64      `json:"cpu_budget"`  // per node
+	PeerCost   float64      `json:"peer_cost"`
 	Requests   int64        `json:"requests"`
 
 	Counted         int64   `json:"counted_requests"`
 	HitRatio        float64 `json:"hit_ratio"` // requests that caused no origin fetch
 	OriginByteRatio float64 `json:"origin_byte_ratio"`
 	PeerByteRatio   float64 `json:"peer_byte_ratio"`
-	MeanDelayMs     float64 `json:"mean_delay_ms"` // of the network, without encoding
-	DeliveredBytes  int64   `json:"delivered_bytes"`
-	OriginBytes     int64   `json:"origin_bytes"`
-	PeerBytes       int64   `json:"peer_bytes"` // between nodes, origin fetches by a home included
-	Routes          Routes  `json:"routes"`
+	// Cost is the origin byte ratio, plus PeerCost times the peer byte ratio.
+	Cost           float64 `json:"cost"`
+	MeanDelayMs    float64 `json:"mean_delay_ms"` // of the network, without encoding
+	DeliveredBytes int64   `json:"delivered_bytes"`
+	OriginBytes    int64   `json:"origin_bytes"`
+	PeerBytes      int64   `json:"peer_bytes"` // between nodes
+	Routes         Routes  `json:"routes"`
 }
 
 // Routes counts requests by how they were served.
@@ -61,6 +64,7 @@ func (r *Result) finish() {
 	r.HitRatio = 1 - float64(r.Routes.Origin)/float64(r.Counted)
 	r.OriginByteRatio = float64(r.OriginBytes) / delivered
 	r.PeerByteRatio = float64(r.PeerBytes) / delivered
+	r.Cost = r.OriginByteRatio + r.PeerCost*r.PeerByteRatio
 	r.MeanDelayMs /= float64(r.Counted)
 }
 
@@ -77,6 +81,7 @@ func (r Result) WriteText(w io.Writer) error {
 	line("hit ratio", percent(r.HitRatio))
 	line("origin bytes", fmt.Sprintf("%s  %s of %s delivered", percent(r.OriginByteRatio), size(r.OriginBytes), size(r.DeliveredBytes)))
 	line("peer bytes", fmt.Sprintf("%s  %s", percent(r.PeerByteRatio), size(r.PeerBytes)))
+	line("cost", fmt.Sprintf("%s  origin bytes + %g x peer bytes", percent(r.Cost), r.PeerCost))
 	line("mean delay", fmt.Sprintf("%5.1f ms", r.MeanDelayMs))
 	b.WriteString("\nroutes\n")
 	for kind, n := range r.Routes.byKind() {

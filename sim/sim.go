@@ -22,6 +22,8 @@ type Options struct {
 	NoRadio bool
 	// Popularity, if set, holds the provider's weights by title.
 	Popularity map[string]float64
+	// Opening, if set, replays only the start of the trace.
+	Opening *Opening
 	// Progress, if set, is told now and then how many requests have been
 	// replayed. The calls begin once the trace has been read.
 	Progress func(done, total int64)

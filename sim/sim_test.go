@@ -109,7 +109,7 @@ const small = header +
 func TestFiguresOfASmallTrace(t *testing.T) {
 	got := run(t, []byte(small), options(raven.Raven, 1e6, 3))
 	want := Result{
-		Policy: raven.Raven, Nodes: 1, CacheBytes: 1e6, CPUBudget: 3, Requests: 6, Counted: 4,
+		Policy: raven.Raven, Nodes: 1, CacheBytes: 1e6, CPUBudget: 3, PeerCost: 0.1, Cost: 400.0 / 10400, Requests: 6, Counted: 4,
 		HitRatio: 0.75, OriginByteRatio: 400.0 / 10400, MeanDelayMs: 45, DeliveredBytes: 10400, OriginBytes: 400,
 		Routes: Routes{Local: 1, Transrate: 2, Origin: 1},
 	}

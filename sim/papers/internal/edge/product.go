@@ -1,11 +1,11 @@
 package edge
 
 import (
-	"fmt"
 	"strconv"
 	"time"
 
 	"ravencache/raven"
+	"ravencache/sim/internal/mesh"
 )
 
 const (
@@ -19,33 +19,32 @@ const (
 
 // Product is a cluster of the product's nodes under its default policy. Every decision is package raven's.
 type Product struct {
-	setup           Setup
-	caches          []*raven.Cache
-	copies, sources []Holdings
-	ladders         []*raven.Ladder
-	members         []raven.Member
-	radio           []raven.Throughput
-	cpu             *Processors
-	views           []raven.NodeView
-	served          int
-	err             error
+	setup   Setup
+	nodes   *mesh.Cluster
+	ladders []*raven.Ladder
+	radio   []raven.Throughput
+	cpu     *productCPU
+	served  int
+	err     error
 }
 
 // NewProduct returns empty nodes. radio holds the throughputs of all cells' users, where the paper has them.
 func NewProduct(s Setup, radio []raven.Throughput, seed uint64) *Product {
-	p := &Product{setup: s, radio: radio, cpu: NewProcessors(s), views: make([]raven.NodeView, s.Nodes), ladders: Ladders(s.Library)}
-	for node := range s.Nodes {
-		o := raven.DefaultOptions()
-		o.Capacity, o.Seed = s.Capacity, seed+uint64(node)
-		cache := raven.NewCache(o)
-		cache.SetCPU(s.CPU * coresPerMachine)
-		p.caches = append(p.caches, cache)
-		p.members = append(p.members, raven.Member{ID: uint64(node + 1), Weight: 1})
-		p.copies = append(p.copies, make(Holdings, s.Slots()))
-		p.sources = append(p.sources, make(Holdings, s.Slots()))
-	}
-	return p
+	o := raven.DefaultOptions()
+	o.Capacity, o.Seed = s.Capacity, seed
+	cpu := &productCPU{all: NewProcessors(s)}
+	return &Product{setup: s, nodes: mesh.New(s.Nodes, o, s.CPU*coresPerMachine, cpu), ladders: Ladders(s.Library), radio: radio, cpu: cpu}
 }
+
+// productCPU is the processors as the request that is being served finds them.
+type productCPU struct {
+	all     *Processors
+	request Request
+}
+
+func (c *productCPU) Free(node int) float64     { return c.all.Free(c.request.At, node) }
+func (c *productCPU) Cost(from, to int) float64 { return c.all.setup.Cost(from, to) }
+func (c *productCPU) Spend(node, from, _ int)   { c.all.Transcode(c.request, node, from, node) }
 
 // Ladders describes a library to package raven. A video's ladder has the ID video+1.
 func Ladders(l Library) []*raven.Ladder {
@@ -69,107 +68,32 @@ func Clock(at time.Duration) time.Time { return time.Unix(1<<30, 0).Add(at) }
 // Err returns the first failure of the exchange between nodes.
 func (p *Product) Err() error { return p.err }
 
-// Serve follows a request through the viewer's node and the segment's home.
+// Serve follows a request through the cluster.
 func (p *Product) Serve(r Request) Outcome {
-	now, slot := Clock(r.At), p.setup.Slot(r)
+	now := Clock(r.At)
 	if p.served%gossipRequests == 0 {
 		p.gossip(now)
 	}
 	p.served++
-	seen := raven.Request{Key: p.key(r, r.Rung), Ladder: p.ladders[r.Video], Segment: int64(r.Segment), Rung: r.Rung}
-	p.caches[r.Node].Observe(now, seen)
-	if p.copies[r.Node].Has(slot, r.Rung) {
-		return Copy(r, r.Node)
-	}
-	home := raven.Home(raven.Place(seen.Ladder.ID, seen.Segment), p.members)
-	// A peer that holds a copy away from its home is asked directly; otherwise the home routes.
-	router := home
-	for node, held := range p.copies {
-		if node != home && held.Has(slot, r.Rung) {
-			router = node
-			break
-		}
-	}
-	if router != r.Node {
-		passed := seen
-		passed.FromPeer = true
-		p.caches[router].Observe(now, passed)
-	}
-	o := p.route(r, router)
-	made := o.Encoder != None || !o.Miss && !p.sources[o.Node].Has(slot, r.Rung)
-	if o.Miss {
-		p.offer(r, home, false, false)
-	} else if o.Encoder != None {
-		p.offer(r, o.Encoder, true, false)
-	}
-	if r.Node != home && r.Node != o.Encoder && p.caches[r.Node].WantsReplica(now, seen) {
-		p.offer(r, r.Node, made, true)
-	}
-	return o
-}
-
-func (p *Product) route(r Request, router int) Outcome {
-	slot, hasSource := p.setup.Slot(r), false
-	nodeAt := func(i int) int { return (r.Node + i) % p.setup.Nodes }
-	for i := range p.views {
-		node := nodeAt(i)
-		p.views[i] = raven.NodeView{
-			Copies: uint64(p.copies[node][slot]), Sources: uint64(p.sources[node][slot]), FreeCPU: p.cpu.Free(r.At, node),
-		}
-		if node != router && i > 0 {
-			p.views[i].RTT = 1 // the router serves what it can itself
-		}
-		hasSource = hasSource || p.sources[node].Above(slot, r.Rung) != None
-	}
-	d := raven.Route(raven.Situation{Rung: r.Rung, Nodes: p.views, Cost: p.setup.Cost})
-	if hasSource && d.Kind != raven.PeerCopy && p.setup.CPU > 0 {
-		p.caches[router].NoteTransrate(Clock(r.At), d.Kind != raven.Origin)
-	}
-	switch holder := nodeAt(d.Node); d.Kind {
-	case raven.Origin:
-		return Outcome{router, r.Rung, None, true}
-	case raven.PeerTransrate:
-		return p.cpu.Transcode(r, holder, d.Source, holder)
-	case raven.LocalTransrate, raven.PeerSource:
-		return p.cpu.Transcode(r, holder, d.Source, r.Node)
-	default:
-		return Copy(r, holder)
-	}
-}
-
-func (p *Product) key(r Request, rung int) uint64 {
-	return uint64(p.setup.Slot(r)*len(p.setup.Rungs) + rung + 1)
-}
-
-func (p *Product) offer(r Request, node int, made, replica bool) {
-	victims, ok := p.caches[node].Admit(Clock(r.At), raven.Item{
-		Key: p.key(r, r.Rung), Ladder: p.ladders[r.Video].ID, Segment: int64(r.Segment),
-		Size: p.setup.Rungs[r.Rung].Bytes, Rung: uint8(r.Rung), Made: made, Replica: replica,
+	p.cpu.request = r
+	o := p.nodes.Serve(&mesh.Request{
+		Now: now, Node: r.Node, Ladder: p.ladders[r.Video], Segment: int64(r.Segment), Rung: r.Rung, Size: p.setup.Rungs[r.Rung].Bytes,
 	})
-	for _, v := range victims {
-		slot := int(v.Key-1) / len(p.setup.Rungs)
-		p.copies[node].Remove(slot, int(v.Rung))
-		p.sources[node].Remove(slot, int(v.Rung))
+	outcome := Outcome{Node: o.Node, Source: o.Source, Encoder: None, Miss: o.Kind == raven.Origin}
+	switch o.Kind {
+	case raven.PeerTransrate:
+		outcome.Encoder = o.Node
+	case raven.LocalTransrate, raven.PeerSource:
+		outcome.Encoder = r.Node
 	}
-	if ok {
-		p.copies[node].Add(p.setup.Slot(r), r.Rung)
-	}
-	if ok && !made {
-		p.sources[node].Add(p.setup.Slot(r), r.Rung)
-	}
+	return outcome
 }
 
 func (p *Product) gossip(now time.Time) {
-	for _, from := range p.caches {
-		from.SetThroughput(now, p.radio, nil)
-		digest := from.Digest(now, digestBytes)
-		for _, to := range p.caches {
-			if to == from || len(digest) == 0 {
-				continue
-			}
-			if err := to.Merge(now, digest); err != nil && p.err == nil {
-				p.err = fmt.Errorf("merging a digest: %w", err)
-			}
-		}
+	for _, cache := range p.nodes.Caches {
+		cache.SetThroughput(now, p.radio, nil)
+	}
+	if err := p.nodes.ExchangeDigests(now, digestBytes); err != nil && p.err == nil {
+		p.err = err
 	}
 }

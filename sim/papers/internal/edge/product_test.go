@@ -3,6 +3,8 @@ package edge
 import (
 	"testing"
 	"time"
+
+	"ravencache/raven"
 )
 
 func TestProductServesOnlyWhatItsCachesHold(t *testing.T) {
@@ -14,9 +16,9 @@ func TestProductServesOnlyWhatItsCachesHold(t *testing.T) {
 		r := Request{At: time.Duration(i) * time.Second / 2, Node: rng.IntN(s.Nodes), Video: zipf.Draw(rng), Rung: rng.IntN(len(rungs))}
 		r.Segment = rng.IntN(s.Segments(r.Video))
 		var held, original [3][3]bool
-		for node, cache := range p.caches {
+		for node, cache := range p.nodes.Caches {
 			for rung := range rungs {
-				it, ok := cache.Get(p.key(r, rung))
+				it, ok := cache.Get(raven.Place(raven.Place(uint64(r.Video+1), int64(r.Segment)), int64(rung)))
 				held[node][rung], original[node][rung] = ok, ok && !it.Made
 			}
 		}
@@ -26,7 +28,7 @@ func TestProductServesOnlyWhatItsCachesHold(t *testing.T) {
 				t.Fatalf("request %d missed although a node had it", i)
 			}
 		case o.Encoder != None:
-			if transcodes++; !original[o.Node][o.Source] || o.Source <= r.Rung || p.cpu.Free(r.At, o.Encoder) < 0 {
+			if transcodes++; !original[o.Node][o.Source] || o.Source <= r.Rung || p.cpu.Free(o.Encoder) < 0 {
 				t.Fatalf("request %d: %+v lacks a source or CPU", i, o)
 			}
 		default:

@@ -105,7 +105,7 @@ func TestProductReplicatesTheHeadAndSpreadsTheRest(t *testing.T) {
 	s.helpers, s.videos, s.repeats = 4, 200, 100
 	p := s.generate(1).product(100, 1)
 	copies := p.copies()
-	if copies[0] != 4 || slices.Min(copies) != 1 || slices.Max(copies[50:]) != 1 {
+	if copies[0] != 4 || slices.Min(copies) != 1 || slices.Max(copies[100:]) != 1 {
 		t.Errorf("copies %v", copies)
 	}
 }

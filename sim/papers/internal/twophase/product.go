@@ -8,7 +8,7 @@ import (
 )
 
 // product warms a cluster of the product's nodes, one on each helper, that is told the popularities: a video goes
-// to its home, and to any other node that wants a replica and has room in its replica share.
+// to its home, and to any other node for which a replica is worth more than what it would displace.
 func (c cell) product(slots int, seed uint64) *placement {
 	const size = videoMB * 1e6
 	ladders := edge.Ladders(edge.WholeVideos([]edge.Rung{{Kbps: 1333, Height: 360}}, 3*time.Minute, c.videos))
@@ -26,6 +26,7 @@ func (c cell) product(slots int, seed uint64) *placement {
 		o.Capacity, o.Seed = int64(slots)*size, seed
 		cache := raven.NewCache(o)
 		cache.SetPopularity(weights)
+		cache.SetNodes(c.helpers)
 		// All videos are of one size and come in order of popularity, so none is taken after one is refused.
 		replicating := true
 		for video, l := range ladders {

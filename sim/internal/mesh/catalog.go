@@ -1,4 +1,4 @@
-package sim
+package mesh
 
 import (
 	"slices"
@@ -58,4 +58,13 @@ func (c catalog) remove(node int, it raven.Item) {
 	default:
 		c[place] = slices.Delete(holdings, i, i+1)
 	}
+}
+
+// holding is what a node has of an item's place.
+func (c catalog) holding(node int, it raven.Item) holding {
+	holdings := c[placeOf(it)]
+	if i := find(holdings, node); i >= 0 {
+		return holdings[i]
+	}
+	return holding{node: node}
 }
