@@ -1,5 +1,5 @@
 // Package cluster makes nodes one cache. It knows who the members are, which
-// of them is the home of an object, what lies away from its home, and how to
+// of them is the home of an object, who holds what this node is the home of, and how to
 // call a peer. What peers ask of each other is for its callers to say.
 //
 // A nil *Cluster is a cluster of one: every object is at home.
@@ -36,6 +36,7 @@ type Options struct {
 	Capacity  int64
 	Sites     uint64 // a digest of the site configuration
 	Inventory Inventory
+	Roles     Roles // nil if no copy is a replica
 	Log       *zap.Logger
 
 	// FreeCPU is the transrate budget that is unspent now, in cores.

@@ -5,23 +5,17 @@ import (
 	"context"
 	"crypto/tls"
 	"errors"
-	"flag"
-	"fmt"
 	"io"
 	"maps"
-	"math/rand/v2"
 	"net"
-	"runtime"
 	"slices"
 	"sync"
 	"testing"
 	"time"
 
 	"go.uber.org/zap"
-	"pgregory.net/rapid"
 
 	"ravencache/internal/config"
-	"ravencache/raven"
 	"ravencache/segcache"
 )
 
@@ -158,108 +152,24 @@ func TestThePeerPortWantsTheSecret(t *testing.T) {
 	}
 }
 
-func TestACopyOfALedgerFollowsIt(t *testing.T) {
-	_ = flag.Set("rapid.seed", "1")
-	elsewhere := &view{members: []raven.Member{{ID: 1}, {ID: 2, Weight: 1}}}
-	rapid.Check(t, func(t *rapid.T) {
-		var l ledger
-		l.init()
-		held, copied := map[uint64]segcache.Placed{}, new(holdings)
-		t.Repeat(map[string]func(*rapid.T){
-			"change": func(t *rapid.T) {
-				id := rapid.Uint64Range(0, 12).Draw(t, "id")
-				o, present := held[id]
-				if delete(held, id); !present {
-					o = segcache.Placed{ID: id << 56, Made: rapid.Bool().Draw(t, "made")}
-					held[id] = o
-				}
-				l.note(o, !present, elsewhere)
-			},
-			"recount": func(*rapid.T) { l.recount(&disk{objects: slices.Collect(maps.Values(held))}, elsewhere) },
-			"pull": func(t *rapid.T) {
-				sent := l.since(copied.version)
-				slices.Sort(sent.added)
-				slices.Sort(sent.removed)
-				var received update
-				if err := received.decodePage(sent.encode()); err != nil {
-					t.Fatal(err)
-				}
-				var want []int64
-				for _, o := range held {
-					want = append(want, fingerprint(o.ID, o.Made))
-				}
-				if copied = copied.apply(received); !slices.Equal(copied.prints, slices.Sorted(slices.Values(want))) {
-					t.Fatalf("%x, want %x", copied.prints, want)
-				}
-			},
-		})
-	})
-}
-
 func FuzzGossip(f *testing.F) {
 	f.Add(meta{peerHost: "a", peerPort: 1, capacity: 2}.encode())
 	f.Add(pulse{from: "a", freeCPU: 1, news: "b"}.encode())
-	f.Add(update{added: []int64{1, 5}, removed: []int64{3}}.encode())
+	for page := range (&update{added: []mark{1, 5}, removed: []mark{3}}).pages() {
+		f.Add(page)
+	}
 	f.Add([]byte("Q\x09\x00\x00\x00\x08ping\x02x\x00\x00"))
 	f.Fuzz(func(t *testing.T, data []byte) {
 		_, _ = decodeMeta(data)
 		_, _ = decodePulse(data)
 		_, _, _ = readRequest(bytes.NewReader(data))
 		var u update
-		if u.decodePage(data) == nil && !slices.IsSorted((&holdings{prints: []int64{2, 3}}).apply(u).prints) {
-			t.Fatal("the catalog is out of order")
+		if u.decodePage(data) != nil {
+			return
+		}
+		d := newDirectory()
+		if d.apply("a", u); d.len() != len(slices.Compact(u.added)) {
+			t.Fatalf("%d entries for the marks %x", d.len(), u.added)
 		}
 	})
-}
-
-// BenchmarkSixteenNodes is the worst case for gossip: each of a million objects
-// lies at a random node, so 15 in 16 are away from home, and pulses are full.
-// Each node then replaces 100 objects a second, one in 20 of them a replica.
-func BenchmarkSixteenNodes(b *testing.B) {
-	const nodes, objects, seconds = 16, 1_000_000, 60
-	random := rand.New(rand.NewPCG(1, 1))
-	disks := make([]*disk, nodes)
-	for i := range disks {
-		disks[i] = new(disk)
-		for range objects / nodes {
-			disks[i].objects = append(disks[i].objects, segcache.Placed{ID: random.Uint64(), Place: random.Uint64()})
-		}
-	}
-	before := heap()
-	var all []*Cluster
-	for i, d := range disks {
-		all = append(all, start(b, fmt.Sprint("edge-", i), d, nil, all[:min(i, 1)]...))
-	}
-	gossip := func() (total float64) {
-		for _, c := range all {
-			total += float64(c.Stats().GossipBytes)
-		}
-		return total / nodes / 1000
-	}
-	for _, c := range all {
-		eventually(b, "the whole catalog", func() bool { return len(c.Peers()) == nodes-1 && c.Stats().CatalogEntries > objects*87/100 })
-	}
-	time.Sleep(3 * time.Second)
-	forming, began := gossip(), time.Now()
-	for step := range 100 * seconds {
-		for i, c := range all {
-			o := segcache.Placed{ID: random.Uint64(), Place: random.Uint64()}
-			for step%20 != 0 && c.Home(o.Place) != nil {
-				o.Place = random.Uint64()
-			}
-			disks[i].replace(step, o)
-		}
-		time.Sleep(time.Until(began.Add(time.Duration(step) * 10 * time.Millisecond)))
-	}
-	b.ReportMetric((gossip()-forming)/time.Since(began).Seconds(), "gossip-KB/s/node")
-	b.ReportMetric(forming/1000, "forming-MB/node")
-	b.ReportMetric((heap()-before)/nodes/1e6, "catalog-MB/node")
-	b.ReportMetric(0, "ns/op")
-}
-
-func heap() float64 {
-	runtime.GC()
-	var m runtime.MemStats
-	runtime.ReadMemStats(&m)
-	return float64(m.HeapAlloc)
 }

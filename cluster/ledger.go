@@ -3,93 +3,127 @@ package cluster
 import (
 	"context"
 	"errors"
-	"maps"
 	"math/rand/v2"
 	"slices"
 	"sync"
 	"time"
 
 	"ravencache/internal/wire"
-	"ravencache/raven"
 	"ravencache/segcache"
 )
 
 const (
-	// maxChanges is how far a peer may lag before it needs the whole list.
+	// maxChanges is how far a home may lag before it needs the whole list.
 	maxChanges = 1 << 15
 	// settleTime gathers a burst of joins into one recount.
 	settleTime = 100 * time.Millisecond
-	// pageSize is the most fingerprints in one message.
-	pageSize = 1 << 16
 )
 
-// A fingerprint is 40 bits of an object's number, and a bit for edge-made. At a
-// million entries one lookup in a million is a false hint.
-func fingerprint(id uint64, made bool) int64 {
-	if made {
-		return int64(id>>24)<<1 | 1
-	}
-	return int64(id>>24) << 1
-}
-
-// version names a state of a ledger: a count of changes since a recount.
+// version names a state of one home's part of a ledger.
 type version struct {
-	recount uint64
+	part    uint64 // random, and not 0
 	changes int64
 }
 
 func (v version) encode(w *wire.Writer) {
-	w.Hash(v.recount)
+	w.Hash(v.part)
 	w.Int(v.changes)
 }
 
 func decodeVersion(r *wire.Reader) version { return version{r.Hash(), r.Int()} }
 
-// ledger is this node's part of the catalog: what it holds and is not the home
-// of. Everything else is found by hashing, and costs no gossip.
+// ledger is what this node holds, in a part for each home. A home reads only its own
+// part, so the catalog's size and traffic do not grow with the cluster.
 type ledger struct {
 	stale chan struct{} // the members have changed
+	// own takes the changes of this node's own part.
+	own func(m mark, present bool)
 
-	mu       sync.Mutex
-	at       version
-	away     map[int64]struct{}
-	changed  []int64        // the latest changes, the last being at.changes
-	meantime map[int64]bool // changes during a recount
+	mu      sync.Mutex
+	listed  map[fingerprint]listing
+	parts   map[string]*part // by the home's name; "" is this node
+	removed map[uint64]bool  // objects that have gone during a recount
 }
 
-func (l *ledger) init() { l.stale, l.away = make(chan struct{}, 1), map[int64]struct{}{} }
-
-func (l *ledger) version() version {
-	l.mu.Lock()
-	defer l.mu.Unlock()
-	return l.at
+type listing struct {
+	id   uint64
+	part *part
+	kind kind
 }
 
-func (l *ledger) note(o segcache.Placed, present bool, v *view) {
-	away := present && raven.Home(o.Place, v.members) != 0
-	mark := fingerprint(o.ID, o.Made)
-	l.mu.Lock()
-	defer l.mu.Unlock()
-	if l.meantime != nil {
-		l.meantime[mark] = away
+type part struct {
+	isOwn   bool
+	at      version
+	changed []mark // the latest changes, the last being at.changes
+}
+
+func (l *ledger) init(own func(mark, bool)) {
+	l.stale, l.own = make(chan struct{}, 1), own
+	l.listed, l.parts = map[fingerprint]listing{}, map[string]*part{}
+}
+
+// partFor needs l.mu.
+func (l *ledger) partFor(home string) *part {
+	p := l.parts[home]
+	if p == nil {
+		p = &part{isOwn: home == "", at: version{part: rand.Uint64() | 1}}
+		l.parts[home] = p
 	}
-	if _, was := l.away[mark]; was == away {
+	return p
+}
+
+// versionFor is zero until the disk has been counted for that home.
+func (l *ledger) versionFor(home string) version {
+	l.mu.Lock()
+	defer l.mu.Unlock()
+	if p := l.parts[home]; p != nil && l.removed == nil {
+		return p.at
+	}
+	return version{}
+}
+
+func (l *ledger) add(id uint64, k kind, home string) {
+	l.mu.Lock()
+	defer l.mu.Unlock()
+	delete(l.removed, id)
+	l.list(listing{id, l.partFor(home), k})
+}
+
+func (l *ledger) remove(id uint64) {
+	l.mu.Lock()
+	defer l.mu.Unlock()
+	if l.removed != nil {
+		l.removed[id] = true
+	}
+	if old, ok := l.listed[fingerprintOf(id)]; ok && old.id == id {
+		delete(l.listed, fingerprintOf(id))
+		l.record(old, false)
+	}
+}
+
+// list needs l.mu.
+func (l *ledger) list(now listing) {
+	old, was := l.listed[fingerprintOf(now.id)]
+	if old == now {
 		return
 	}
-	setMember(l.away, mark, away)
-	if len(l.changed) == 2*maxChanges {
-		l.changed = slices.Clone(l.changed[maxChanges:])
+	if l.listed[fingerprintOf(now.id)] = now; was {
+		l.record(old, false)
 	}
-	l.changed = append(l.changed, mark)
-	l.at.changes++
+	l.record(now, true)
 }
 
-func setMember(set map[int64]struct{}, mark int64, member bool) {
-	if member {
-		set[mark] = struct{}{}
-	} else {
-		delete(set, mark)
+func (l *ledger) record(o listing, present bool) {
+	m, p := markOf(o.id, o.kind), o.part
+	if p.isOwn {
+		l.own(m, present)
+		return
 	}
+	if len(p.changed) == 2*maxChanges {
+		p.changed = slices.Clone(p.changed[maxChanges:])
+	}
+	p.changed = append(p.changed, m)
+	p.at.changes++
 }
 
 func (c *Cluster) keepLedger() {
@@ -99,66 +133,87 @@ func (c *Cluster) keepLedger() {
 			return
 		case <-c.ledger.stale:
 			if pause(c.ctx, settleTime) {
-				c.ledger.recount(c.o.Inventory, c.view.Load())
+				v := c.view.Load()
+				c.directory.keepOnly(v.names)
+				c.ledger.recount(c.o.Inventory, v, c.kindOf)
 				c.sendPulse(nil)
 			}
 		}
 	}
 }
 
-func (l *ledger) recount(disk Inventory, v *view) {
+// recount moves each object to the part of its present home.
+func (l *ledger) recount(disk Inventory, v *view, kindOf func(segcache.Placed) kind) {
 	l.mu.Lock()
-	l.meantime = map[int64]bool{}
+	l.removed = map[uint64]bool{}
 	l.mu.Unlock()
-	away := map[int64]struct{}{}
-	if len(v.members) > 1 {
-		for _, o := range disk.List() {
-			if raven.Home(o.Place, v.members) != 0 {
-				away[fingerprint(o.ID, o.Made)] = struct{}{}
-			}
+	for _, o := range disk.List() {
+		if o.Place == Nowhere {
+			continue
 		}
+		home := v.homeName(o.Place)
+		l.mu.Lock()
+		if old, ok := l.listed[fingerprintOf(o.ID)]; ok {
+			l.list(listing{old.id, l.partFor(home), old.kind})
+		} else if !l.removed[o.ID] {
+			l.list(listing{o.ID, l.partFor(home), kindOf(o)})
+		}
+		l.mu.Unlock()
 	}
 	l.mu.Lock()
 	defer l.mu.Unlock()
-	for mark, member := range l.meantime {
-		setMember(away, mark, member)
+	parts := map[string]*part{}
+	for _, name := range v.names {
+		parts[name] = l.partFor(name)
 	}
-	l.at, l.away, l.changed, l.meantime = version{recount: rand.Uint64()}, away, nil, nil
+	l.parts, l.removed = parts, nil
 }
 
-// since returns what takes a peer from the version that it has to the present.
-func (l *ledger) since(has version) update {
+// since returns what takes a home from the version that it has to the present. The
+// home has no further use for earlier changes.
+func (l *ledger) since(home string, has version) (u update, counted bool) {
 	l.mu.Lock()
 	defer l.mu.Unlock()
-	lag := l.at.changes - has.changes
-	if has.recount != l.at.recount || lag < 0 || lag > int64(len(l.changed)) {
-		return update{version: l.at, whole: true, added: slices.Collect(maps.Keys(l.away))}
+	p := l.parts[home]
+	if p == nil || p.isOwn || l.removed != nil {
+		return u, false
 	}
-	u := update{version: l.at}
-	for _, mark := range l.changed[len(l.changed)-int(lag):] {
-		if _, away := l.away[mark]; away {
-			u.added = append(u.added, mark)
+	lag := p.at.changes - has.changes
+	if u.version = p.at; has.part != p.at.part || lag < 0 || lag > int64(len(p.changed)) {
+		for _, o := range l.listed {
+			if o.part == p {
+				u.added = append(u.added, markOf(o.id, o.kind))
+			}
+		}
+		u.whole, p.changed = true, nil
+		return u, true
+	}
+	p.changed = slices.Clone(p.changed[len(p.changed)-int(lag):])
+	for _, m := range p.changed {
+		if o := l.listed[m.fingerprint()]; o.part == p && o.kind == m.kind() {
+			u.added = append(u.added, m)
 		} else {
-			u.removed = append(u.removed, mark)
+			u.removed = append(u.removed, m)
 		}
 	}
-	return u
+	return u, true
 }
 
 func (l *ledger) serve(_ context.Context, call *Call) error {
-	call.KeepAlive()
-	u := l.since(decodeVersion(wire.NewReader(call.Request)))
-	if u.version.recount == 0 {
+	r := wire.NewReader(call.Request)
+	has := decodeVersion(r)
+	var withRoles bool
+	r.Flags(&withRoles)                              // the first release sends none
+	call.KeepAliveWhile(func() bool { return true }) // a whole list takes time, and waits for nothing
+	u, counted := l.since(call.From, has)
+	if !counted {
 		return errors.New("the disk has not been counted yet")
 	}
-	slices.Sort(u.added)
-	slices.Sort(u.removed)
-	for {
-		page := u
-		page.added = u.added[:min(len(u.added), pageSize)]
-		if err := call.Message(page.encode()); err != nil || len(u.added) <= pageSize {
+	u.withRoles = withRoles
+	for page := range u.pages() {
+		if err := call.Message(page); err != nil {
 			return err
 		}
-		u.added, u.removed = u.added[pageSize:], nil
 	}
+	return nil
 }

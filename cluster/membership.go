@@ -188,9 +188,6 @@ func (c *Cluster) arrive(n *memberlist.Node) {
 		old.stop()
 	}
 	p := c.newPeer(n, m)
-	if old != nil { // a restart keeps the disk
-		p.holdings.Store(old.holdings.Load())
-	}
 	c.peers[n.Name] = p
 	delete(c.lost, n.Address())
 	c.rebuildView(true)
@@ -207,7 +204,6 @@ func (c *Cluster) newPeer(n *memberlist.Node, m meta) *Peer {
 		Name: n.Name, Address: net.JoinHostPort(m.peerHost, strconv.FormatInt(m.peerPort, 10)), Capacity: m.capacity,
 		c: c, instance: m.instance, gossip: memberlist.Address{Addr: n.Address(), Name: n.Name}, wake: make(chan struct{}, 1),
 	}
-	p.holdings.Store(new(holdings))
 	p.ctx, p.stop = context.WithCancel(c.ctx)
 	return p
 }

@@ -25,7 +25,7 @@ const (
 type pulse struct {
 	from    string
 	freeCPU float64
-	ledger  version
+	ledger  version // of the receiver's part
 	news    string
 }
 
@@ -33,7 +33,6 @@ type pulse struct {
 type reported struct {
 	freeMillicores atomic.Int64
 	behind         atomic.Bool // its ledger has changed since it was pulled
-	holdings       atomic.Pointer[holdings]
 }
 
 func (p pulse) encode() []byte {
@@ -78,9 +77,10 @@ func roomForNews(interval time.Duration, spent uint64, peers int) int {
 }
 
 func (c *Cluster) sendPulse(news []byte) {
-	message := pulse{from: c.o.Name, freeCPU: c.o.FreeCPU(), ledger: c.ledger.version(), news: string(news)}.encode()
+	message := pulse{from: c.o.Name, freeCPU: c.o.FreeCPU(), news: string(news)}
 	for _, p := range c.Peers() {
-		_ = c.list.Load().SendToAddress(p.gossip, message)
+		message.ledger = c.ledger.versionFor(p.Name)
+		_ = c.list.Load().SendToAddress(p.gossip, message.encode())
 	}
 }
 
@@ -91,7 +91,7 @@ func (c *Cluster) hearPulse(message []byte) {
 		return
 	}
 	p.freeMillicores.Store(int64(heard.freeCPU * 1000))
-	if heard.ledger != p.holdings.Load().version {
+	if heard.ledger != (version{}) && heard.ledger != c.directory.versionOf(p.Name) {
 		p.behind.Store(true)
 		signal(p.wake)
 	}

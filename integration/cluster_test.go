@@ -19,16 +19,6 @@ import (
 
 const oneCopy = "cluster.replica_share=0"
 
-// homedAt lists the segment numbers, up to count, whose home is the given node.
-func homedAt(node *bb.Node, rung, count int) (numbers []int) {
-	for n := 1; n <= count; n++ {
-		if why(node, segment(rung, n)).Home == node.Name {
-			numbers = append(numbers, n)
-		}
-	}
-	return numbers
-}
-
 // longLadder serves threeRungs under as many directories as are asked for, so
 // that a test can find a segment with the home that it needs.
 func longLadder(t *testing.T) *bb.Origin {
@@ -73,19 +63,31 @@ func TestEachOfTheSixRoutesShowsInCacheStatus(t *testing.T) {
 	equal(t, "lower segments from the origin", origin.Count("/180/5")+origin.Count("/90/5"), 0)
 }
 
-func TestOfTwoNodesThatCouldEncodeTheFreerDoes(t *testing.T) {
-	origin := bb.NewFileOrigin(t, threeRungs(t))
-	big := bb.StartNode(t, origin.URL, slices.Concat(bb.ClusterSettings("big"), encoding(oneCopy, "transrate.cpu_budget=16"))...)
-	small := bb.StartNode(t, origin.URL, slices.Concat(bb.ClusterSettings("small", big), encoding(oneCopy, "transrate.cpu_budget=2"))...)
-	bb.AwaitCluster(t, big, small)
-	warmTop(big, 12)
-	for _, n := range homedAt(big, 360, 12) {
-		equal(t, "asked at the small node", small.Get(segment(180, n)).Route(), "peer-transrate")
+func TestTheNodeWithTheSourceEncodesUnlessPeerBytesAreFree(t *testing.T) {
+	for price, route := range map[string]string{"0.1": "peer-transrate", "0": "peer-source"} {
+		origin, settings := bb.NewFileOrigin(t, threeRungs(t)), encoding(oneCopy, "cluster.peer_cost="+price)
+		big := bb.StartNode(t, origin.URL, slices.Concat(bb.ClusterSettings("big"), settings, []string{"transrate.cpu_budget=16"})...)
+		small := bb.StartNode(t, origin.URL, slices.Concat(bb.ClusterSettings("small", big), settings, []string{"transrate.cpu_budget=2"})...)
+		bb.AwaitCluster(t, big, small)
+		warmTop(small, 6)
+		awaitCPUNews(t, big, small)
+		for n := 1; n <= 6; n++ {
+			equal(t, "the route at a peer_cost of "+price, big.Get(segment(180, n)).Route(), route)
+		}
 	}
-	for _, n := range homedAt(small, 360, 12) {
-		equal(t, "asked at the big node", big.Get(segment(180, n)).Route(), "peer-source")
+}
+
+// awaitCPUNews waits until every node has heard that the encoders have a budget.
+func awaitCPUNews(t *testing.T, nodes ...*bb.Node) {
+	t.Helper()
+	for _, node := range nodes {
+		for _, encoder := range nodes {
+			bb.Eventually(t, "news of "+encoder.Name, func() bool {
+				return !encoder.Status().Transrate.Enabled ||
+					slices.ContainsFunc(node.Status().Members, func(m api.Member) bool { return m.Name == encoder.Name && m.FreeCPU > 0 })
+			})
+		}
 	}
-	equal(t, "jobs at the big node", big.Status().Transrate.Done, 12)
 }
 
 func TestWorkAheadMakesNothingThatAPeerHasMade(t *testing.T) {
@@ -97,6 +99,7 @@ func TestWorkAheadMakesNothingThatAPeerHasMade(t *testing.T) {
 	}
 	bb.AwaitCluster(t, nodes...)
 	warmTop(nodes[0], 12)
+	awaitCPUNews(t, nodes...)
 	for _, node := range nodes[1:] {
 		for n := 1; n <= 12; n++ {
 			expectMade(t, node.Get(segment(180, n)), "360")
@@ -144,7 +147,16 @@ func TestTheClusterFetchesAndHoldsEachSegmentOnce(t *testing.T) {
 		return total
 	}
 	equal(t, "objects", objects(), len(segments)+len(manifests))
-	equal(t, "catalog entries while all is at home, but for manifests", nodes[1].Status().Cluster.CatalogEntries <= len(manifests), true)
+	awaitCatalog := func(nodes ...*bb.Node) {
+		bb.Eventually(t, "each segment to be listed at its home alone", func() bool {
+			homes := map[string]int{}
+			for _, target := range segments {
+				homes[why(nodes[0], target).Home]++
+			}
+			return !slices.ContainsFunc(nodes, func(n *bb.Node) bool { return n.Status().Cluster.CatalogEntries != homes[n.Name] })
+		})
+	}
+	awaitCatalog(nodes...)
 
 	joiner := bb.StartNode(t, origin.URL, append(bb.ClusterSettings("joiner", nodes[0]), oneCopy, "cache.size=20GiB")...)
 	bb.AwaitCluster(t, append(nodes, joiner)...)
@@ -158,14 +170,14 @@ func TestTheClusterFetchesAndHoldsEachSegmentOnce(t *testing.T) {
 	if moved < len(segments)*3/10 || moved > len(segments)/2 {
 		t.Errorf("a node with 40%% of the capacity is the home of %d segments of %d", moved, len(segments))
 	}
-	bb.Eventually(t, "the catalog", func() bool { return joiner.Status().Cluster.CatalogEntries >= moved })
+	awaitCatalog(append(nodes, joiner)...)
 	watchAll(t, joiner)
 	watchAll(t, nodes[1])
 
 	nodes[0].Kill()
 	nodes[0].Rejoin(nodes...)
 	bb.AwaitCluster(t, append(nodes, joiner)...)
-	bb.Eventually(t, "the restarted node's catalog", func() bool { return joiner.Status().Cluster.CatalogEntries >= moved })
+	awaitCatalog(append(nodes, joiner)...)
 	watchAll(t, joiner)
 	watchAll(t, nodes[0])
 	equal(t, "fetches after a join and a restart", origin.Count(".m4s"), len(segments))
@@ -189,15 +201,18 @@ func TestAPrivateManifestStaysAtItsNodeWhileItsSegmentsAreShared(t *testing.T) {
 	equal(t, "titles after a restart", nodes[0].Status().Cache.Titles, 0)
 }
 
+// liveChannel is a library with a live manifest at /live/m.mpd.
+func liveChannel(w http.ResponseWriter, r *http.Request) {
+	if r.URL.Path == "/live/m.mpd" {
+		bb.Serve(w, r, bb.LiveMPD(time.Unix(1e9, 0), time.Now(), "", 400))
+		return
+	}
+	library(25)(w, r)
+}
+
 func TestReplicasAndLiveSegmentsAreServedLocally(t *testing.T) {
-	origin := bb.NewOrigin(t, func(w http.ResponseWriter, r *http.Request) {
-		if r.URL.Path == "/live/m.mpd" {
-			bb.Serve(w, r, bb.LiveMPD(time.Unix(1e9, 0), time.Now(), "", 400))
-			return
-		}
-		library(25)(w, r)
-	})
-	nodes := bb.StartCluster(t, 3, origin.URL, "cache.size=8MiB")
+	origin := bb.NewOrigin(t, liveChannel)
+	nodes := bb.StartCluster(t, 3, origin.URL, "cache.size=8MiB", "cluster.replica_share=0.05")
 	manifests, _ := films()
 	for _, manifest := range append(manifests, "/live/m.mpd") {
 		nodes[0].Get(manifest)
@@ -207,7 +222,7 @@ func TestReplicasAndLiveSegmentsAreServedLocally(t *testing.T) {
 		equal(t, "a live segment at "+node.Name, node.Get("/live/400/77.m4s").Hit(), true)
 		bb.Eventually(t, "a popular opening at "+node.Name, func() bool { return node.Get("/0/400/1.m4s").Hit() })
 	}
-	watchAll(t, nodes[0])
+	watchAll(t, nodes[1])
 	watchAll(t, nodes[0])
 	replicas := int64(0)
 	for _, file := range objectFiles(nodes[0]) {
@@ -244,11 +259,8 @@ func TestAPeerThatDiesInMidBody(t *testing.T) {
 	stalling.Store(true)
 	clients := map[string]stream{}
 	for _, kind := range []string{"/tagged", "/tagged-chunked", "/changed", "/bare", "/bare-chunked"} {
-		for i := 0; clients[kind].Response == nil; i++ {
-			if target := fmt.Sprint(kind, i); why(nodes[0], target).Home == nodes[1].Name {
-				clients[kind] = open(t, nodes[0].URL+target)
-			}
-		}
+		open(t, nodes[1].URL+kind)
+		clients[kind] = open(t, nodes[0].URL+kind)
 	}
 	stalling.Store(false)
 	nodes[1].Kill()

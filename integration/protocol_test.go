@@ -64,7 +64,7 @@ func TestEarlyHintsReachTheClientBeforeTheResponse(t *testing.T) {
 		bb.Serve(w, r, []byte("the page"), cacheable)
 	})
 	nodes := bb.StartCluster(t, 2, origin.URL)
-	for _, home := range nodes { // once through the peer
+	for _, home := range nodes { // once after asking the peer
 		target := "/page"
 		for why(nodes[0], target).Home != home.Name {
 			target += "s"

@@ -170,3 +170,47 @@ func TestPrivateResponsesDoNotCrossAMixedCluster(t *testing.T) {
 		}
 	})
 }
+
+func TestTwoNodesOfEachReleaseFetchEachSegmentOnce(t *testing.T) {
+	origin := bb.NewOrigin(t, library(25))
+	var nodes []*bb.Node
+	for i, program := range []string{bb.Binary(), bb.Released(t).Binary, bb.Binary(), bb.Released(t).Binary} {
+		nodes = append(nodes, bb.StartNodeOf(t, program, origin.URL, append(bb.ClusterSettings(fmt.Sprint("edge-", i), nodes...), oneCopy)...))
+	}
+	bb.AwaitCluster(t, nodes...)
+	manifests, segments := films()
+	for _, node := range nodes {
+		for _, manifest := range manifests {
+			node.Get(manifest)
+		}
+	}
+	for i, target := range segments {
+		if i%2 == 0 { // the others are first asked for everywhere at once
+			nodes[i/2%4].Get(target)
+		}
+		atOnce(4, func(i int) { expect(t, nodes[i].Get(target), http.StatusOK, segmentAt(target)) })
+	}
+	equal(t, "fetches", origin.Count(".m4s"), len(segments))
+
+	// After restarts no home remembers who fetched, so only the catalog can tell.
+	for _, node := range nodes {
+		node.Rejoin(nodes...)
+		bb.AwaitCluster(t, nodes...)
+	}
+	bb.Eventually(t, "the catalog", func() bool {
+		return nodes[0].Status().Cluster.CatalogEntries+nodes[2].Status().Cluster.CatalogEntries >= homedAtEither(nodes[0], nodes[2], segments)
+	})
+	for _, node := range nodes {
+		watchAll(t, node)
+	}
+	equal(t, "fetches after restarts", origin.Count(".m4s"), len(segments))
+}
+
+func homedAtEither(a, b *bb.Node, targets []string) (count int) {
+	for _, target := range targets {
+		if home := why(a, target).Home; home == a.Name || home == b.Name {
+			count++
+		}
+	}
+	return count
+}

@@ -45,6 +45,7 @@ func (e *encoder) encode(r *request, stored found, order encodeOrder) outcome {
 		if e.fills.announceStored(f, e.fills.recheck(r, stored)) {
 			return nil
 		}
+		defer e.waits.Begin(r.key)()
 		return e.run(f, r.withContext(f.Wanted()), order)
 	})
 }

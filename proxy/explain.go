@@ -1,6 +1,7 @@
 package proxy
 
 import (
+	"fmt"
 	"maps"
 	"net/http"
 	"time"
@@ -16,8 +17,11 @@ import (
 type Explanation struct {
 	Node    string `json:"node"`
 	Home    string `json:"home"`
+	Key     string `json:"key"` // what is left of the URL under the site's rules
 	Cached  bool   `json:"cached"`
 	Verdict string `json:"verdict"`
+	// Placement says why a copy lies on this node of a cluster.
+	Placement string `json:"placement,omitempty"`
 
 	Title   string `json:"title,omitempty"`
 	Rung    string `json:"rung,omitempty"`
@@ -36,12 +40,31 @@ func (p *Proxy) Explain(reference string, header http.Header) (*Explanation, err
 	if err != nil {
 		return nil, err
 	}
-	e := &Explanation{Node: p.node.name, Home: p.node.name, Segment: -1}
+	e := &Explanation{Node: p.node.name, Home: p.node.name, Key: r.key, Segment: -1}
 	if home := p.node.cluster.Home(r.place(wholeObject)); home != nil && !r.expectsManifest {
 		e.Home = home.Name
 	}
 	p.cache.explain(r, e)
+	if e.Profit.Resident && len(p.node.cluster.Peers()) > 0 {
+		e.Placement = placementOf(r, e)
+	}
 	return e, nil
+}
+
+func placementOf(r *request, e *Explanation) string {
+	local, price := e.Profit.LocalShare, r.Cluster.PeerCost
+	audience := fmt.Sprintf("this node's viewers make %.0f%% of the requests", 100*local)
+	switch {
+	case r.expectsManifest:
+		return "each node keeps the manifests that its own viewers ask for"
+	case e.Profit.Replica:
+		return fmt.Sprintf("a replica, kept for the bytes between nodes that it saves at peer_cost %g: %s", price, audience)
+	case e.TransratedFrom != "":
+		return "the main copy, since it was made here: " + audience
+	case e.Home == e.Node:
+		return "the main copy, at its home, which keeps what its own viewers ask for first and lends room to fuller nodes: " + audience
+	}
+	return "the main copy, since it was first wanted here, or has outlasted that one: " + audience
 }
 
 func (c *cache) explain(r *request, e *Explanation) {
@@ -92,7 +115,7 @@ func (c *cache) verdictOn(r *request, stored found, e *Explanation) string {
 	case declined:
 		return "not cached: " + why
 	case e.Home != e.Node:
-		return "not cached here: its home is " + e.Home
+		return "not cached here: a request would ask its home, " + e.Home + ", who has it"
 	case c.store.BannedSince(r.key, time.Time{}):
 		return "not cached: not requested since a purge, or evicted"
 	case e.Profit.Score < e.Profit.Threshold:

@@ -8,7 +8,6 @@ import (
 	"ravencache/internal/httpcache"
 	"ravencache/proxy/internal/fill"
 	"ravencache/proxy/internal/peerproto"
-	"ravencache/segcache"
 )
 
 // stalePatience is how long a slow origin is waited for under staleIfSlow. The
@@ -27,6 +26,7 @@ type filler struct {
 	origin  *fetcher
 	peers   *peerClient
 	encoder *encoder
+	arbiter *arbiter
 }
 
 // get is the lookup and obtain, for a request that no client sent as it stands.
@@ -52,10 +52,17 @@ func (f *filler) obtain(r *request, stored found) (outcome, error) {
 		}
 		stored = found{at: stored.at}
 	}
-	if r.asker != nil {
-		r.asker.keepAlive()
+	return f.carryOut(r, stored, f.plan(r, stored))
+}
+
+func (f *filler) plan(r *request, stored found) plan {
+	s := f.survey(r, stored)
+	p := makePlan(s)
+	if s.hasPeers && s.home == "" && s.mode == peerproto.AnyRoute && !s.originOnly {
+		p.advice = f.arbiter.advise(r, stored, s.sources())
+		f.cache.heed(r, stored, p.advice)
 	}
-	return f.carryOut(r, stored, makePlan(f.survey(r, stored)))
+	return p
 }
 
 // carryOut takes a plan's steps, and falls back on the stale copy if they fail.
@@ -66,9 +73,15 @@ func (f *filler) carryOut(r *request, stored found, p plan) (outcome, error) {
 		defer cancel()
 		waiting = r.withContext(ctx)
 	}
-	got, err := f.takeSteps(waiting, stored, p.steps)
-	if originFailed(got.response, err) && p.stale != noStale && r.ctx.Err() == nil {
-		return f.serveStale(r, stored, got.response)
+	got, err := f.takeSteps(waiting, stored, p)
+	if originFailed(got.response, err) && r.ctx.Err() == nil {
+		if p.stale != noStale {
+			return f.serveStale(r, stored, got.response)
+		}
+		if rescued := f.peers.rescue(r); rescued != nil {
+			got.response.discard()
+			got, err = responded(rescued), nil
+		}
 	}
 	if got.kind == mustRelay && p.steps[0].action != relayRequest {
 		f.files.noteResistsBlocks(r)
@@ -85,18 +98,25 @@ func originFailed(res *response, err error) bool {
 
 // takeSteps stops at the first step that comes to something. A peer or an encoder
 // that fails comes to nothing; an error is final.
-func (f *filler) takeSteps(r *request, stored found, steps []step) (outcome, error) {
-	for len(steps) > 0 {
-		next := steps[0]
+func (f *filler) takeSteps(r *request, stored found, p plan) (outcome, error) {
+	search := &search{advice: p.advice}
+	defer search.end()
+	for steps := p.steps; len(steps) > 0; {
+		got, err := f.take(r, stored, steps, search)
+		taken := steps[0]
 		steps = steps[1:]
-		got, err := f.take(r, stored, next)
 		switch {
 		case err != nil:
 			return outcome{}, err
 		case got.kind == encodeAtAsker && r.asker == nil:
-			if !next.noEncode {
-				steps = append(afterEncodeOrder(got.order, next.node), steps...)
+			if search.rounds++; !taken.noEncode {
+				steps = append(afterEncodeOrder(got.order, taken.node), steps...)
 			}
+		case got.kind == referred && !r.takesReferrals():
+			steps = append(search.follow(got.referral.Holders, taken, f.rttOf), steps...)
+		case got.kind == peerCutOff:
+			search.cutOff = append(search.cutOff, taken.node)
+		case got.kind == fetchAtAsker && r.asker == nil: // the next step
 		case got.kind != gotNothing:
 			return got, nil
 		case r.ctx.Err() != nil:
@@ -106,9 +126,10 @@ func (f *filler) takeSteps(r *request, stored found, steps []step) (outcome, err
 	return outcome{}, nil
 }
 
-// take runs one step. Each that moves a body does so as a fill, which other requests
+// take runs the first of the steps. Each that moves a body does so as a fill, which other requests
 // for the same object join (collapse.go).
-func (f *filler) take(r *request, stored found, s step) (outcome, error) {
+func (f *filler) take(r *request, stored found, steps []step, search *search) (outcome, error) {
+	s := steps[0]
 	if s.noEncode {
 		r = r.withoutEncoding()
 	}
@@ -122,24 +143,29 @@ func (f *filler) take(r *request, stored found, s step) (outcome, error) {
 	case joinEncoder:
 		return f.encoder.join(r, stored), nil
 	case askHolder:
-		return f.peers.ask(r, s.node, peerproto.Request{Mode: peerproto.CopyOnly})
+		return f.askHolder(r, stored, s, search)
+	case refer:
+		if s.mode == peerproto.Encode {
+			f.arbiter.expectMade(r, s.node)
+		}
+		return referredTo(search.advice, referral(steps)...), nil
 	case askHome:
-		return f.peers.ask(r, s.node, f.encoder.offer(r))
-	case askEncoder:
-		return f.peers.ask(r, s.node, peerproto.Request{Mode: peerproto.Encode, SourceRung: s.rung})
+		return f.askHome(r, stored, s.node, search)
 	case fetchTopRung:
 		f.encoder.fetchSource(r, s.rung)
 	case encodeHere:
 		return f.encoder.encode(r, stored, encodeOrder{rung: s.rung, holder: s.node}), nil
 	case orderEncode:
-		for variant := range r.variants(wholeObject) { // the catalog will show it only later
-			f.cluster.Expect(segcache.ID(r.key, variant), r.asker.name)
-		}
+		f.arbiter.expectMade(r, r.asker.name)
 		return outcome{kind: encodeAtAsker, order: encodeOrder{rung: s.rung, holder: s.node}}, nil
 	case countRefusal:
 		f.encoder.countRefusal(r, s.rung)
+	case claimFetch:
+		return f.arbiter.claimFetch(r, stored, search), nil
 	case fetchFromOrigin:
-		return f.origin.fetch(r, stored)
+		return f.askOrigin(r, stored, search)
+	case assumeOriginFailed:
+		return outcome{}, errOriginLost
 	}
 	return outcome{}, nil
 }
@@ -183,7 +209,7 @@ func (f *filler) revalidate(r *request, stored found) {
 		return
 	}
 	f.inBackground(func() {
-		got, _ := f.takeSteps(later, stored, makePlan(f.survey(later, stored)).steps)
+		got, _ := f.takeSteps(later, stored, f.plan(later, stored))
 		got.response.discard()
 	})
 }

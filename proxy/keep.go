@@ -6,6 +6,7 @@ import (
 	"io"
 	"time"
 
+	"ravencache/cluster"
 	"ravencache/internal/httpcache"
 	"ravencache/proxy/internal/fill"
 	"ravencache/proxy/internal/memo"
@@ -42,7 +43,7 @@ func (c *cache) keepFetched(r *request, head *segcache.Head) fill.Keep {
 		}
 		err := segcache.ErrRefused
 		if !head.Live && !r.belowTheTop() {
-			err = c.store.Put(head, body, r.item(head), r.place(blockOf(head)))
+			err = c.store.Put(head, body, r.item(head), r.listedAt(head))
 		}
 		if err != nil {
 			c.declined.Set(subject, err.Error())
@@ -67,7 +68,7 @@ func (c *cache) keepCopy(r *request, head *segcache.Head) fill.Keep {
 		if !r.isLive() && !head.Live && !r.belowTheTop() && c.policy.WantsReplica(time.Now(), r.demand(head.ID())) {
 			item := r.item(head)
 			item.Replica = true
-			if c.store.Put(head, body, item, r.place(blockOf(head))) == nil {
+			if c.store.Put(head, body, item, r.listedAt(head)) == nil {
 				return
 			}
 		}
@@ -85,6 +86,15 @@ func (c *cache) hold(head *segcache.Head, body io.WriterTo) {
 	if _, err := body.WriteTo(whole); err == nil {
 		c.store.Hold(head, whole.Bytes())
 	}
+}
+
+// listedAt is the place whose home is told of a copy. Each node keeps its own manifests,
+// so none of them is a replica of another.
+func (r *request) listedAt(head *segcache.Head) uint64 {
+	if head.Manifest {
+		return cluster.Nowhere
+	}
+	return r.place(blockOf(head))
 }
 
 // belowTheTop reports a rung that the policy "highest" does not keep.

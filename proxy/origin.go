@@ -126,11 +126,12 @@ func (o *fetcher) send(ctx context.Context, r *request, q query, onInterim func(
 		r.addValidation(header, q.validate.Head)
 	}
 	requested := time.Now()
+	defer o.waits.Begin(r.key)()
 	resp, err := r.site.Fetch(ctx, origin.Request{Method: q.method, Target: r.target, Header: header, OnInterim: onInterim}) //nolint:bodyclose // the reply owns it
-	if err != nil {
+	if o.reach.note(ctx, resp, time.Since(requested)); err != nil {
 		return nil, err
 	}
-	got := &reply{body: resp.Body, sent: sent, received: time.Now(), Head: &segcache.Head{
+	got := &reply{body: o.waits.Body(r.key, resp.Body), sent: sent, received: time.Now(), Head: &segcache.Head{
 		Key: r.key, Status: resp.StatusCode, Header: resp.Header, Size: resp.ContentLength, Fetched: requested,
 		Incomplete: resp.ContentLength < 0 && resp.ProtoMajor < 2 && !slices.Contains(resp.TransferEncoding, "chunked"),
 	}}

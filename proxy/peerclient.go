@@ -11,6 +11,7 @@ import (
 	"go.uber.org/zap"
 
 	"ravencache/cluster"
+	"ravencache/internal/httpcache"
 	"ravencache/internal/manifest"
 	"ravencache/internal/origin"
 	"ravencache/internal/stats"
@@ -28,12 +29,13 @@ type peerClient struct {
 	cache  *cache
 	fills  *collapser
 	traits *traitsKeeper
+	origin *fetcher
 
 	private *memo.Table[struct{}] // kinds of request whose responses were private
 }
 
-func newPeerClient(n *node, c *cache, fills *collapser, traits *traitsKeeper) *peerClient {
-	return &peerClient{n, c, fills, traits, memo.New[struct{}](time.Minute, c.store.PurgedSince)}
+func newPeerClient(n *node, c *cache, fills *collapser, traits *traitsKeeper, origin *fetcher) *peerClient {
+	return &peerClient{n, c, fills, traits, origin, memo.New[struct{}](time.Minute, c.store.PurgedSince)}
 }
 
 // kindOf groups the requests that an origin is likely to treat alike: those for one
@@ -48,18 +50,26 @@ func kindOf(r *request) memo.Subject {
 	return kind
 }
 
-// cannotShare reports that a peer lately had to send a request like r back.
+// cannotShare reports that the response to a request like r was lately private.
 func (c *peerClient) cannotShare(r *request) bool { return c.private.Has(kindOf(r)) }
 
+func (c *peerClient) notePrivate(r *request) { c.private.Set(kindOf(r), struct{}{}) }
+
 // ask runs q as a fill, so that this node's viewers share one transfer. A peer that
-// fails comes to nothing; the only error is that it has waited for the origin in vain.
+// fails comes to nothing; the only error is that the origin is too slow for both nodes.
 func (c *peerClient) ask(r *request, name string, q peerproto.Request) (outcome, error) {
 	peer := c.cluster.Named(name)
-	if peer == nil {
+	if peer == nil || peer.Avoided() {
 		return outcome{}, nil
 	}
 	describeFor(&q, r)
-	from := [...]fill.Source{peerproto.AnyRoute: fill.Home, peerproto.CopyOnly: fill.Holder, peerproto.Encode: fill.PeerEncoder}[q.Mode]
+	from := fill.Holder
+	switch q.Mode {
+	case peerproto.AnyRoute:
+		from = fill.Home
+	case peerproto.Encode:
+		from = fill.PeerEncoder
+	}
 	got, err := c.fills.share(r, from, func(f *sharedFill) error { return c.transfer(f, r, peer, &q) })
 	if errors.Is(err, errOriginSlow) {
 		return outcome{}, err
@@ -96,18 +106,36 @@ func segmentInfoOf(r *request) *peerproto.SegmentInfo {
 }
 
 func (c *peerClient) transfer(f *sharedFill, r *request, peer *cluster.Peer, q *peerproto.Request) error {
+	voucher, err := c.purges.Vouch(c.tasks.Context(), peer, r.key)
+	if err != nil {
+		return err
+	}
 	// A call that nobody waits for is dropped until its body begins, so that the
 	// peer can stop encoding.
-	ctx, cancel := context.WithCancel(c.tasks.Context())
+	ctx, giveUp := context.WithCancelCause(c.tasks.Context())
+	cancel := func() { giveUp(nil) }
 	keepGoing := context.AfterFunc(f.Wanted(), cancel)
+	endWait := c.waits.Begin(r.key)
 	stream, err := peer.Call(ctx, peerproto.MethodObject, q.Encode())
 	if err != nil {
+		endWait()
 		cancel()
 		return err
 	}
 	from := &peerBody{node: c.node, r: r, from: stream, cancel: cancel}
-	answer, err := readAnswer(stream, f.PassInterim)
+	var opinion *secondOpinion
+	answer, err := readAnswer(stream, f.PassInterim, func() {
+		if opinion == nil {
+			opinion = c.origin.seekSecondOpinion(ctx, r, giveUp)
+		}
+	})
+	slowHereToo := opinion.end() || c.reach.trouble() != nil
+	endWait()
 	keepGoing()
+	if errors.Is(context.Cause(ctx), errPeerStuck) || err == nil && isOriginsFailure(answer) {
+		f.Announce(outcome{kind: peerCutOff})
+		return from.Close()
+	}
 	if err != nil {
 		from.Close()
 		return err
@@ -116,35 +144,50 @@ func (c *peerClient) transfer(f *sharedFill, r *request, peer *cluster.Peer, q *
 	if answer.Kind != peerproto.Object {
 		_, _ = stream.Message() // its end, so that the connection can be used again
 		from.Close()
-		return c.announceBodiless(f, r, peer.Name, answer)
+		if answer.Kind == peerproto.Timeout && slowHereToo {
+			return errOriginSlow
+		}
+		c.announceBodiless(f, r, peer.Name, answer)
+		return nil
 	}
 	res := &response{
 		Head: answer.Head, own: answer.Own, freshOnly: r.fields.HasCredentials() || r.asked.MaxStale.Set,
 		trail: trail{route: routeThrough(answer.Route), fetched: answer.Fetched, stale: answer.Stale, upstream: answer.CacheStatus},
 	}
 	from.head = res.Head
-	if !c.accepts(r, res) {
+	if !voucher.Admit(res.Head, res.trail.fetched) || !c.accepts(r, res) {
 		return from.Close()
 	}
-	return c.publish(f, r, res, from)
+	return c.publish(f, r, res, c.waits.Body(r.key, from))
 }
 
-func readAnswer(stream *cluster.Stream, onInterim func(origin.Interim)) (*peerproto.Response, error) {
-	for range maxQueries*origin.MaxInterims + 1 {
+// isOriginsFailure reports an error that may have come from something between the peer and the origin.
+func isOriginsFailure(answer *peerproto.Response) bool {
+	return answer.Kind == peerproto.Object && answer.Own && httpcache.IsServerError(answer.Head.Status)
+}
+
+func readAnswer(stream *cluster.Stream, onInterim func(origin.Interim), onFetching func()) (*peerproto.Response, error) {
+	for range maxQueries*origin.MaxInterims + maxRounds {
 		message, err := stream.Message()
 		if err != nil {
 			return nil, err
 		}
 		answer, err := peerproto.DecodeResponse(message)
-		if err != nil || answer.Kind != peerproto.Interim {
-			return answer, err
+		switch {
+		case err != nil:
+			return nil, err
+		case answer.Kind == peerproto.Interim:
+			onInterim(answer.Interim)
+		case answer.Kind == peerproto.Fetching:
+			onFetching()
+		default:
+			return answer, nil
 		}
-		onInterim(answer.Interim)
 	}
 	return nil, errTooManyInterims
 }
 
-func (c *peerClient) announceBodiless(f *sharedFill, r *request, peer string, answer *peerproto.Response) error {
+func (c *peerClient) announceBodiless(f *sharedFill, r *request, peer string, answer *peerproto.Response) {
 	switch answer.Kind {
 	case peerproto.EncodeHere:
 		f.Announce(outcome{kind: encodeAtAsker, order: encodeOrder{answer.SourceRung, answer.Holder}})
@@ -152,14 +195,17 @@ func (c *peerClient) announceBodiless(f *sharedFill, r *request, peer string, an
 		f.Announce(outcome{kind: madeElsewhere})
 	case peerproto.Relay:
 		f.Announce(outcome{kind: mustRelay})
-	case peerproto.Timeout:
-		return errOriginSlow
+	case peerproto.Referred:
+		f.Announce(outcome{kind: referred, referral: answer.Referral})
+	case peerproto.FetchHere:
+		f.Announce(outcome{kind: fetchAtAsker, referral: answer.Referral})
+	case peerproto.Timeout, peerproto.Unreachable:
+		f.Announce(outcome{kind: peerCutOff})
 	case peerproto.Private:
-		c.private.Set(kindOf(r), struct{}{})
+		c.notePrivate(r)
 	case peerproto.Foreign:
 		c.warnForeign(peer, r.site.Name)
 	}
-	return nil
 }
 
 // accepts holds a peer to this node's own rules: it may not have heard of a purge yet,

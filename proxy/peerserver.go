@@ -2,6 +2,7 @@ package proxy
 
 import (
 	"context"
+	"errors"
 	"net/http"
 	"sync/atomic"
 	"time"
@@ -23,11 +24,14 @@ const MethodRecords = "records"
 // asker is the peer on whose behalf a request runs.
 type asker struct {
 	name       string
-	keepAlive  func() // to be called before a wait that is no fault of this node
+	tell       func(peerproto.Response) // sends a response that another will follow
 	mode       peerproto.Mode
 	sourceRung int
 	sources    uint64
 	freeCPU    float64
+
+	takesReferrals bool
+	peerproto.Placement
 }
 
 // peerServer answers other nodes' requests for objects, by the same stages as a viewer's.
@@ -52,7 +56,9 @@ func newPeerServer(p *Proxy, titles *titles.Library, invalidator *invalidator) *
 }
 
 func (s *peerServer) register() {
+	s.cluster.OnProbe(s.reach.trouble)
 	s.cluster.Handle(peerproto.MethodObject, s.serveObject)
+	s.cluster.Handle(peerproto.MethodWarm, s.serveWarm)
 	s.cluster.Handle(peerproto.MethodInvalidate, s.serveInvalidation)
 	s.cluster.Handle(peerproto.MethodTitle, func(_ context.Context, call *cluster.Call) error {
 		call.KeepAlive()
@@ -70,13 +76,7 @@ func (s *peerServer) serveObject(ctx context.Context, call *cluster.Call) error 
 		s.warnForeign(call.From, q.Site)
 		return call.Message((&peerproto.Response{Kind: peerproto.Foreign}).Encode())
 	}
-	stored := s.cache.lookup(r, time.Now())
-	if q.Mode == peerproto.AnyRoute || stored.fresh {
-		s.cache.observe(r, stored)
-	} else {
-		stored.Object = nil // only a home validates
-	}
-	got, err := s.filler.obtain(r, stored)
+	got, err := s.filler.obtain(r, s.lookup(r))
 	defer got.response.discard()
 	answer := s.answerFor(r, got, err)
 	if err := call.Message(answer.Encode()); err != nil || answer.Kind != peerproto.Object {
@@ -85,17 +85,38 @@ func (s *peerServer) serveObject(ctx context.Context, call *cluster.Call) error 
 	return got.response.body.Send(ctx, peerSink{call, &s.counters.PeerBytesSent}, 0, got.response.Size)
 }
 
+// lookup leaves out a stale copy that this node is not to validate or serve.
+func (s *peerServer) lookup(r *request) found {
+	stored, mode := s.cache.lookup(r, time.Now()), r.asker.mode
+	if mode == peerproto.AnyRoute && !r.asker.Again || mode != peerproto.AnyRoute && (stored.fresh || r.asker.takesReferrals) {
+		s.cache.observe(r, stored)
+	}
+	if mode != peerproto.AnyRoute && r.asker.takesReferrals {
+		s.cache.heed(r, stored, r.asker.Advice)
+	}
+	if !stored.fresh && (r.asker.HasStale || mode == peerproto.CopyOnly || mode == peerproto.Encode) {
+		stored.Object = nil
+	}
+	return stored
+}
+
 func (s *peerServer) answerFor(r *request, got outcome, err error) peerproto.Response {
 	answer, res := peerproto.Response{Traits: *r.site.Traits.Load()}, got.response
 	switch {
 	case origin.IsTimeout(err):
 		answer.Kind = peerproto.Timeout
+	case err != nil && r.takesReferrals() && !errors.As(err, new(*refusal)):
+		answer.Kind = peerproto.Unreachable
 	case err != nil || got.kind == gotNothing:
 		answer.Kind = peerproto.Missing
 	case got.kind == mustRelay:
 		answer.Kind = peerproto.Relay
 	case got.kind == encodeAtAsker:
 		answer.Kind, answer.SourceRung, answer.Holder = peerproto.EncodeHere, got.order.rung, got.order.holder
+	case got.kind == referred:
+		answer.Kind, answer.Referral = peerproto.Referred, got.referral
+	case got.kind == fetchAtAsker:
+		answer.Kind, answer.Referral = peerproto.FetchHere, got.referral
 	case got.kind == gotResponse && res.private:
 		answer.Kind = peerproto.Private
 	case got.kind == madeElsewhere || r.purpose == peerproto.ForWorkAhead:
@@ -115,7 +136,15 @@ func (s *peerServer) admit(ctx context.Context, call *cluster.Call, q *peerproto
 	}
 	s.traits.merge(r.site, q.Traits)
 	r.ctx, r.purpose, r.weight, r.noEncode = ctx, q.Purpose, q.Weight, q.NoEncode
-	r.asker = &asker{name: call.From, keepAlive: call.KeepAlive, mode: q.Mode, sourceRung: q.SourceRung, sources: q.Sources, freeCPU: q.FreeCPU}
+	r.asker = &asker{
+		name: call.From, mode: q.Mode, sourceRung: q.SourceRung, sources: q.Sources, freeCPU: q.FreeCPU,
+		tell: func(answer peerproto.Response) { _ = call.Message(answer.Encode()) },
+	}
+	if q.Placement != nil {
+		r.asker.takesReferrals, r.asker.Placement = true, *q.Placement
+	}
+	key := r.key
+	call.KeepAliveWhile(func() bool { return s.waits.Has(key) })
 	if r.Cache.ClientDirectives && q.Purpose == peerproto.ForViewer {
 		r.asked = httpcache.RequestDirectives(r.fields.Header)
 	}
@@ -125,9 +154,8 @@ func (s *peerServer) admit(ctx context.Context, call *cluster.Call, q *peerproto
 		r.ranges, r.byteRange = 1, httpcache.Range{First: 1, Last: httpcache.Open}
 	}
 	if q.TakesInterims {
-		r.onInterim = func(interim origin.Interim) {
-			_ = call.Message((&peerproto.Response{Kind: peerproto.Interim, Interim: interim}).Encode())
-		}
+		tell := r.asker.tell
+		r.onInterim = func(interim origin.Interim) { tell(peerproto.Response{Kind: peerproto.Interim, Interim: interim}) }
 	}
 	s.identifyAsAsker(r, q)
 	r.block = q.Block
@@ -179,7 +207,7 @@ func (s *peerServer) fetchTitle(r *request, title uint64) bool {
 		return false
 	}
 	defer s.askedFor.Set(subject, struct{}{})
-	r.asker.keepAlive()
+	defer s.waits.Begin(r.key)()
 	record, err := peer.Ask(r.ctx, MethodRecords, ids)
 	return err == nil && s.titles.Adopt(record) == nil
 }

@@ -23,19 +23,24 @@ type situation struct {
 	onlyIfCached bool
 	relayRange   bool // the client's range cannot be cached
 	headOnly     bool // a HEAD of something that is not stored here
-	originOnly   bool // nothing nearby can help: a manifest, a private request, a copy to validate
+	originOnly   bool // nothing nearby can help: a manifest, a private request, a fetch that is running
 	encodeOnly   bool // work ahead, which must not cost a fetch
 	encoding     bool // a job for it is running here
+	fetching     bool // a holder has a copy to validate, or was told to fetch
 	stale        staleUse
 
 	mode       peerproto.Mode // what a peer asked for; AnyRoute for a viewer
 	sourceRung int            // for the mode Encode
+	refers     bool           // that peer goes to other nodes and to the origin by itself
 	home       string         // empty if this node decides
+	hasPeers   bool
 
 	// Who has what of the segment. Node 0 is the viewer's.
-	nodes []raven.NodeView
-	names []string
-	self  int
+	nodes    []raven.NodeView
+	names    []string
+	self     int
+	rungs    []raven.Rung
+	peerCost float64
 
 	rung      int
 	mayEncode bool
@@ -56,12 +61,15 @@ const (
 type plan struct {
 	steps []step
 	stale staleUse
+	// advice is what a home passes on to the node that has or gets the object.
+	advice raven.Advice
 }
 
 type step struct {
 	action   action
-	node     string // the peer to ask, or the one that holds the source
-	rung     int    // the source of an encode
+	node     string         // the peer to ask, or the one that holds the source
+	rung     int            // the source of an encode
+	mode     peerproto.Mode // in which a holder is asked
 	noEncode bool
 }
 
@@ -72,14 +80,16 @@ const (
 	relayRequest        // pass the client's own request on
 	fetchHead           // ask the origin for the head alone
 	joinEncoder         // wait for the job that is running
-	askHolder           // get a peer's copy
+	askHolder           // get a peer's copy, or have it make one
+	refer               // send the asker to a holder, and to those of the following steps
 	askHome             // leave the decision to the segment's home
-	askEncoder          // have a peer make it from its own source
 	fetchTopRung        // get the source from which the policy "highest" makes all rungs
 	encodeHere          // make it from a source on this node or a peer
 	orderEncode         // tell the asker to make it
 	countRefusal        // note why the nearest source, if there is one, was not used
+	claimFetch          // settle which node asks the origin
 	fetchFromOrigin
+	assumeOriginFailed // it has failed the asker
 )
 
 // makePlan does no I/O. Whatever fails on the way ends at the origin.
@@ -87,6 +97,10 @@ func makePlan(s situation) plan {
 	switch {
 	case s.mode == peerproto.Encode && s.mayEncode:
 		return plan{steps: []step{{action: encodeHere, node: s.names[s.self], rung: s.sourceRung}}}
+	case s.mode == peerproto.CopyOrFill && s.fetching && !s.encodeOnly:
+		return plan{steps: []step{{action: fetchFromOrigin}}, stale: s.stale}
+	case s.mode == peerproto.CopyOrStale:
+		return plan{steps: []step{{action: assumeOriginFailed}}, stale: s.stale}
 	case s.mode != peerproto.AnyRoute:
 		return plan{steps: []step{{action: joinEncoder}}}
 	case s.onlyIfCached:
@@ -104,23 +118,17 @@ func makePlan(s situation) plan {
 	switch {
 	case s.originOnly:
 	case s.home != "":
-		steps = append(steps, s.throughHome()...)
+		steps = append(steps, step{action: askHome, node: s.home, noEncode: !s.mayEncode})
 	default:
 		steps = append(steps, s.atHome()...)
+		if s.hasPeers && !s.encodeOnly {
+			steps = append(steps, step{action: claimFetch})
+		}
 	}
 	if !s.encodeOnly {
 		steps = append(steps, step{action: fetchFromOrigin})
 	}
-	return plan{steps, s.stale}
-}
-
-// throughHome tries the nearest copy that the catalog knows of, and then the home.
-func (s situation) throughHome() (steps []step) {
-	nearest := raven.Route(raven.Situation{Rung: s.rung, Nodes: s.nodes})
-	if nearest.Kind == raven.PeerCopy && s.names[nearest.Node] != s.home {
-		steps = append(steps, step{action: askHolder, node: s.names[nearest.Node]})
-	}
-	return append(steps, step{action: askHome, node: s.home, noEncode: !s.mayEncode})
+	return plan{steps: steps, stale: s.stale}
 }
 
 // afterEncodeOrder is what the viewer's node does when the home tells it to encode.
@@ -137,10 +145,14 @@ func (s situation) atHome() (steps []step) {
 		nodes[s.self].Sources |= 1 << s.topRung
 	}
 	for range maxHolders {
-		route := raven.Route(raven.Situation{Rung: s.rung, Nodes: nodes, Cost: s.cost})
+		route := raven.Route(raven.Situation{Rung: s.rung, Nodes: nodes, Cost: s.cost, PeerCost: s.peerCost, Rungs: s.rungs})
 		switch route.Kind {
 		case raven.PeerCopy:
-			steps = append(steps, step{action: askHolder, node: s.names[route.Node]})
+			mode := peerproto.CopyOrFill
+			if nodes[route.Node].Sources>>s.rung&1 == 0 {
+				mode = peerproto.CopyOnly // an edge-made one cannot be validated
+			}
+			steps = append(steps, s.holderStep(route, mode))
 			nodes[route.Node].Copies = 0
 		case raven.Origin:
 			if s.mayEncode {
@@ -162,14 +174,40 @@ func (s situation) encodeStep(route raven.Decision) step {
 	if route.Kind == raven.PeerTransrate {
 		encoder = route.Node
 	}
-	next := step{action: askEncoder, node: s.names[route.Node], rung: route.Source}
 	switch encoder {
 	case s.self:
-		next.action = encodeHere
+		return step{action: encodeHere, node: s.names[route.Node], rung: route.Source}
 	case 0:
-		next.action = orderEncode
+		return step{action: orderEncode, node: s.names[route.Node], rung: route.Source}
+	}
+	return s.holderStep(route, peerproto.Encode)
+}
+
+func (s situation) holderStep(route raven.Decision, mode peerproto.Mode) step {
+	next := step{action: askHolder, node: s.names[route.Node], rung: route.Source, mode: mode}
+	if s.refers {
+		next.action = refer
 	}
 	return next
+}
+
+// referral names the holder of the first step, and those of the next ones that have a copy too.
+func referral(steps []step) (holders []peerproto.Holder) {
+	for i, s := range steps {
+		if s.action != refer || i > 0 && s.mode == peerproto.Encode {
+			break
+		}
+		holders = append(holders, peerproto.Holder{Name: s.node, Mode: s.mode, SourceRung: s.rung})
+	}
+	return holders
+}
+
+// sources are the rungs that any node holds as the origin sent them.
+func (s situation) sources() (rungs uint64) {
+	for _, n := range s.nodes {
+		rungs |= n.Sources
+	}
+	return rungs
 }
 
 func (s situation) cost(from, _ int) float64 {
@@ -182,7 +220,7 @@ func (s situation) cost(from, _ int) float64 {
 // nearestSource is the closest higher rung that anyone holds, or noRung.
 func (s situation) nearestSource() int {
 	for higher := s.rung + 1; higher < peerproto.MaxRungs; higher++ {
-		if slices.ContainsFunc(s.nodes, func(n raven.NodeView) bool { return n.Sources>>higher&1 == 1 }) {
+		if s.sources()>>higher&1 == 1 {
 			return higher
 		}
 	}

@@ -29,9 +29,12 @@ func TestPlans(t *testing.T) {
 		idle       = raven.NodeView{FreeCPU: 2}
 		source     = raven.NodeView{Sources: rung1 | rung2, FreeCPU: 1}
 		busySource = raven.NodeView{Sources: rung2}
-		nearCopy   = raven.NodeView{Copies: 1, RTT: time.Millisecond}
-		farCopy    = raven.NodeView{Copies: 1, RTT: time.Second}
+		nearCopy   = raven.NodeView{Copies: 1, Sources: 1, RTT: time.Millisecond}
+		farCopy    = raven.NodeView{Copies: 1, Sources: 1, RTT: time.Second}
 		origin     = step{action: fetchFromOrigin}
+		claim      = step{action: claimFetch}
+		holder     = func(a action, node string) step { return step{action: a, node: node, mode: peerproto.CopyOrFill} }
+		referring  = func(s *situation) { s.refers, s.hasPeers = true, true }
 		noSource   = step{action: countRefusal, rung: noRung}
 	)
 	for name, c := range map[string]struct {
@@ -47,13 +50,13 @@ func TestPlans(t *testing.T) {
 		"a source and no CPU": {asking(0, here, busySource), []step{{action: countRefusal, rung: 2}, origin}},
 		"copies, the nearest first, and then a source": {
 			asking(0, here, source, farCopy, nearCopy),
-			[]step{{action: askHolder, node: "c"}, {action: askHolder, node: "b"}, {action: encodeHere, node: "here", rung: 1}, origin},
+			[]step{holder(askHolder, "c"), holder(askHolder, "b"), {action: encodeHere, node: "here", rung: 1}, origin},
 		},
 		"too many copies": {
 			asking(0, here, source, nearCopy, nearCopy, nearCopy, nearCopy),
-			[]step{{action: askHolder, node: "b"}, {action: askHolder, node: "c"}, {action: askHolder, node: "d"}, origin},
+			[]step{holder(askHolder, "b"), holder(askHolder, "c"), holder(askHolder, "d"), origin},
 		},
-		"a peer with the source and the CPU": {asking(0, here, nothing, source), []step{{action: askEncoder, node: "b", rung: 1}, origin}},
+		"a peer with the source and the CPU": {asking(0, here, nothing, source), []step{{action: askHolder, node: "b", mode: peerproto.Encode, rung: 1}, origin}},
 		"a peer's source and more CPU here":  {asking(0, here, idle, source), []step{{action: encodeHere, node: "b", rung: 1}, origin}},
 
 		"a home with the source and the CPU": {asking(1, forAsker, nothing, source), []step{{action: encodeHere, node: "here", rung: 1}, origin}},
@@ -69,11 +72,24 @@ func TestPlans(t *testing.T) {
 
 		"away from home": {
 			with(asking(0, here, source, farCopy, nearCopy), func(s *situation) { s.home = "b" }),
-			[]step{{action: askHolder, node: "c"}, {action: askHome, node: "b"}, origin},
+			[]step{{action: askHome, node: "b"}, origin},
 		},
-		"the home is the holder": {
-			with(asking(0, here, source, nearCopy), func(s *situation) { s.home = "b" }), []step{{action: askHome, node: "b"}, origin},
+		"a home refers the asker to a holder": {
+			with(asking(1, forAsker, nothing, nothing, nearCopy), referring), []step{holder(refer, "c"), noSource, claim, origin},
 		},
+		"a home refers the asker to an encoder": {
+			with(asking(1, forAsker, nothing, nothing, source), referring),
+			[]step{{action: refer, node: "c", mode: peerproto.Encode, rung: 1}, claim, origin},
+		},
+		"an edge-made copy is not fetched": {
+			asking(0, here, nothing, raven.NodeView{Copies: 1}), []step{{action: askHolder, node: "b", mode: peerproto.CopyOnly}, noSource, origin},
+		},
+		"the source stays where it is if that moves fewer bytes": {
+			with(asking(1, forAsker, idle, source), func(s *situation) { s.peerCost, s.rungs = 0.1, []raven.Rung{{Kbps: 1}, {Kbps: 2}, {Kbps: 4}} }),
+			[]step{{action: encodeHere, node: "here", rung: 1}, origin},
+		},
+		"a holder shares its fetch": {situation{mode: peerproto.CopyOrFill, fetching: true}, []step{origin}},
+		"a holder starts no fetch":  {situation{mode: peerproto.CopyOrFill}, []step{{action: joinEncoder}}},
 		"a job is running": {
 			with(asking(0, here, source), func(s *situation) { s.home, s.encoding, s.mayEncode = "b", true, false }),
 			[]step{{action: joinEncoder}, {action: askHome, node: "b", noEncode: true}, origin},

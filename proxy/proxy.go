@@ -24,11 +24,13 @@ import (
 	"ravencache/cluster"
 	"ravencache/internal/config"
 	"ravencache/internal/logging"
+	"ravencache/internal/purge/spread"
 	"ravencache/internal/site"
 	"ravencache/internal/stats"
 	"ravencache/internal/titles"
 	"ravencache/proxy/internal/spool"
 	"ravencache/proxy/internal/tasks"
+	"ravencache/proxy/internal/waits"
 	"ravencache/raven"
 	"ravencache/rni"
 	"ravencache/segcache"
@@ -44,6 +46,7 @@ type Options struct {
 	Policy    *raven.Cache
 	Titles    *titles.Library
 	Cluster   *cluster.Cluster // nil for a single node
+	Purges    *spread.Exchange // nil for a single node
 	Estimator *rni.Estimator
 	Counters  *stats.Counters
 	Log       *zap.Logger
@@ -84,17 +87,20 @@ type node struct {
 	instance string // tells this process in Via from a namesake
 	via      string
 	cluster  *cluster.Cluster
+	purges   *spread.Exchange
 	counters *stats.Counters
 	tasks    *tasks.Group
 	log      *zap.Logger
 	quiet    *logging.Limiter
+	waits    waits.Table
+	reach    reach
 }
 
 func newNode(o Options, name string) *node {
 	instance := fmt.Sprintf("(ravencache %08x)", rand.Uint32())
 	return &node{
 		name: name, instance: instance, via: "1.1 " + name + " " + instance,
-		cluster: o.Cluster, counters: o.Counters, tasks: tasks.NewGroup(), log: o.Log, quiet: logging.NewLimiter(time.Minute),
+		cluster: o.Cluster, purges: o.Purges, counters: o.Counters, tasks: tasks.NewGroup(), log: o.Log, quiet: logging.NewLimiter(time.Minute),
 	}
 }
 
@@ -108,7 +114,7 @@ func (n *node) inBackground(work func()) {
 // New makes a proxy and registers its part of the peer protocol.
 func New(o Options, s *Settings) *Proxy {
 	n := newNode(o, s.Name)
-	p := &Proxy{node: n, spools: spool.NewPool(fillMemory, o.Store.Spill), cache: newCache(o)}
+	p := &Proxy{node: n, spools: spool.NewPool(fillMemory, o.Store.Scratch), cache: newCache(o)}
 	files, invalidator := newLargeFiles(o.Store), &invalidator{node: n, cache: p.cache}
 	fills := newCollapser(n, p.cache, p.spools)
 	p.traits = &traitsKeeper{node: n, store: o.Store}
@@ -120,7 +126,8 @@ func New(o Options, s *Settings) *Proxy {
 
 	p.filler = &filler{node: n, cache: p.cache, fills: fills, files: files}
 	p.filler.origin = newFetcher(n, p.cache, fills, files, p.manifests, p.traits)
-	p.filler.peers = newPeerClient(n, p.cache, fills, p.traits)
+	p.filler.peers = newPeerClient(n, p.cache, fills, p.traits, p.filler.origin)
+	p.filler.arbiter = &arbiter{node: n, cache: p.cache, fills: fills, claims: newClaims()}
 	p.filler.encoder = &encoder{node: n, cache: p.cache, fills: fills, peers: p.filler.peers, inputs: p.filler}
 	p.blocks = &assembler{filler: p.filler, files: files, invalidator: invalidator}
 	p.ahead = newLookahead(n, p.filler)
@@ -149,6 +156,9 @@ func (p *Proxy) Tend() {
 		p.traits.forgetPurged(one)
 	}
 }
+
+// OriginTrouble is nil unless the latest fetches have all failed.
+func (p *Proxy) OriginTrouble() error { return p.node.reach.trouble() }
 
 // InTransit is the RAM that fills hold now.
 func (p *Proxy) InTransit() int64 { return p.spools.Used() }

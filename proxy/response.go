@@ -8,6 +8,7 @@ import (
 
 	"ravencache/internal/stats"
 	"ravencache/proxy/internal/body"
+	"ravencache/proxy/internal/peerproto"
 	"ravencache/segcache"
 )
 
@@ -98,8 +99,9 @@ func (w *cacheStatusWriter) compose(res *response) string {
 // outcome is what a step, or a whole plan, came to. It is never a failure.
 type outcome struct {
 	kind     outcomeKind
-	response *response   // for gotResponse
-	order    encodeOrder // for encodeAtAsker
+	response *response          // for gotResponse
+	order    encodeOrder        // for encodeAtAsker
+	referral peerproto.Referral // for referred and fetchAtAsker
 }
 
 type outcomeKind uint8
@@ -110,6 +112,9 @@ const (
 	mustRelay                        // the origin's ranges cannot be cached, so the client's own request goes to it
 	encodeAtAsker                    // the home says that the viewer's node should make it
 	madeElsewhere                    // a peer has done the work ahead, and keeps the bytes
+	referred                         // the home names the nodes that have it
+	fetchAtAsker                     // the home says that the viewer's node should ask the origin
+	peerCutOff                       // the origin failed a peer, and may not fail this node
 )
 
 func responded(res *response) outcome { return outcome{kind: gotResponse, response: res} }

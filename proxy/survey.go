@@ -23,12 +23,15 @@ func (f *filler) survey(r *request, stored found) situation {
 		stale:        staleUseOf(r, stored),
 		mayEncode:    r.mayEncode(),
 		topRung:      noRung,
+		hasPeers:     len(f.cluster.Peers()) > 0,
+		peerCost:     r.Cluster.PeerCost,
 	}
 	if r.ladder != nil {
-		s.rung = r.segment.Rung
+		s.rung, s.rungs = r.segment.Rung, r.ladder.Rungs
 	}
 	if r.asker != nil {
-		s.mode, s.sourceRung = r.asker.mode, r.asker.sourceRung
+		s.mode, s.sourceRung, s.refers = r.asker.mode, r.asker.sourceRung, r.asker.takesReferrals
+		s.fetching = s.mode == peerproto.CopyOrFill && (stored.Object != nil || f.arbiter.isFetching(r, stored))
 		s.addNode(r.asker.name, raven.NodeView{Sources: r.asker.sources, FreeCPU: r.asker.freeCPU})
 	}
 	s.self = s.addNode(f.name, raven.NodeView{})
@@ -38,17 +41,36 @@ func (f *filler) survey(r *request, stored found) situation {
 	if s.encoding = s.mayEncode && f.fills.isRunning(r, fill.Encoder); s.encoding {
 		s.mayEncode = false // should that job fail, another would too
 	}
-	s.addCopies(f.cluster, r, s.rung)
-	// A peer's request never goes on to another home, so a difference of views cannot make a loop.
-	if home := f.cluster.Home(r.place(r.block)); home != nil && r.asker == nil {
-		s.home, s.originOnly = home.Name, f.peers.cannotShare(r)
+	if s.originOnly = f.fills.isRunning(r, fill.Origin) || r.asker == nil && f.peers.cannotShare(r); s.originOnly {
 		return s
 	}
-	s.originOnly = stored.Object != nil && stored.SourceKey == "" || f.fills.isRunning(r, fill.Origin)
-	if s.mayEncode && !s.originOnly {
-		f.surveySources(&s, r)
+	// A peer's request never goes on to another home, so a difference of views cannot make a loop.
+	if home := f.cluster.Home(r.place(r.block)); home != nil && r.asker == nil {
+		s.home = home.Name
+		return s
 	}
+	f.surveyAsHome(&s, r, stored)
 	return s
+}
+
+func (f *filler) surveyAsHome(s *situation, r *request, stored found) {
+	if r.hasStale(stored) || r.asker != nil && r.asker.HasStale {
+		s.mayEncode = false
+		return // other nodes' copies are likely to be as old, and a 304 is the cheapest
+	}
+	if s.mayEncode {
+		f.surveySources(s, r)
+	}
+	if !s.hasPeers {
+		return
+	}
+	s.addCopies(f.cluster, r, s.rung)
+	s.addFetcher(f.cluster.Named(f.arbiter.claims.fetcher(claimKey(r), stored.at)), s.rung)
+	for i, name := range s.names {
+		if r.asker != nil && slices.Contains(r.asker.Tried, name) {
+			s.nodes[i].Copies &^= 1 << s.rung
+		}
+	}
 }
 
 // staleUseOf is generous where a player is waiting, or where stale-if-error was stated.
@@ -71,6 +93,7 @@ func (f *filler) surveySources(s *situation, r *request) {
 	s.nodes[s.self].Sources, s.nodes[s.self].FreeCPU = f.encoder.localSources(r), freeCPU(r)
 	for rung, sibling := range r.higherRungs() {
 		s.addCopies(f.cluster, sibling, rung)
+		s.addFetcher(f.cluster.Named(f.arbiter.claims.latestFetcher(claimKey(sibling), sibling.began)), rung)
 		if obstacle(r, rung) == "" {
 			s.usable |= 1 << rung
 		}
@@ -85,25 +108,40 @@ func (s *situation) addNode(name string, view raven.NodeView) int {
 	return len(s.nodes) - 1
 }
 
-// addCopies notes who has r's object by the catalog. It passes over an asker,
-// which has said for itself what it has.
+// addCopies notes who has r's object by the catalog: whole, or r's block as in a lookup.
 func (s *situation) addCopies(catalog *cluster.Cluster, r *request, rung int) {
-	if len(catalog.Peers()) == 0 {
+	if !s.hasPeers {
 		return
 	}
-	for variant := range r.variants(r.block) {
-		for _, held := range catalog.Holders(segcache.ID(r.key, variant)) {
-			i := slices.Index(s.names, held.Peer.Name)
-			if i == 0 || held.Made && r.asked.NoTransform {
-				continue
-			}
-			if i < 0 {
-				i = s.addNode(held.Peer.Name, raven.NodeView{FreeCPU: held.Peer.FreeCPU(), RTT: held.Peer.RTT()})
-			}
-			s.nodes[i].Copies |= 1 << rung
-			if !held.Made {
-				s.nodes[i].Sources |= 1 << rung
+	for _, block := range [...]int64{wholeObject, max(r.block, 0)} {
+		for variant := range r.variants(block) {
+			for _, held := range catalog.Holders(segcache.ID(r.key, variant)) {
+				if !held.Made || !r.asked.NoTransform {
+					s.addCopy(held, rung)
+				}
 			}
 		}
+	}
+}
+
+// addFetcher notes the peer that has claimed a rung, if there is one.
+func (s *situation) addFetcher(peer *cluster.Peer, rung int) {
+	if peer != nil && !peer.Avoided() {
+		s.addCopy(cluster.Holding{Peer: peer}, rung)
+	}
+}
+
+// addCopy passes over an asker, which has said for itself what it has.
+func (s *situation) addCopy(held cluster.Holding, rung int) {
+	i := slices.Index(s.names, held.Peer.Name)
+	if i == 0 {
+		return
+	}
+	if i < 0 {
+		i = s.addNode(held.Peer.Name, raven.NodeView{FreeCPU: held.Peer.FreeCPU(), RTT: held.Peer.RTT()})
+	}
+	s.nodes[i].Copies |= 1 << rung
+	if !held.Made {
+		s.nodes[i].Sources |= 1 << rung
 	}
 }

@@ -75,9 +75,13 @@ func (r *request) referenceTo(location string) string {
 func (p *Proxy) Warm(ctx context.Context, t *Title, key, byteRange string, weight float64) (int64, error) {
 	r := t.request.derive(key, peerproto.ForWarming)
 	r.ctx, r.weight = ctx, weight
+	return p.filler.warm(r, byteRange)
+}
+
+func (f *filler) warm(r *request, byteRange string) (int64, error) {
 	r.byteRange, r.ranges = httpcache.ParseRange("bytes=" + byteRange)
-	r.block = p.admitter.files.firstBlock(r)
-	_, fetched, err := prefetch(p.filler, r)
-	p.node.counters.WarmBytes.Add(uint64(fetched))
+	r.block = f.files.firstBlock(r)
+	_, fetched, err := prefetch(f, r)
+	f.counters.WarmBytes.Add(uint64(fetched))
 	return fetched, err
 }

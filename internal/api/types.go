@@ -16,8 +16,10 @@ type Status struct {
 	Version       string     `json:"version"`
 	UptimeSeconds float64    `json:"uptime_seconds"`
 	Ready         bool       `json:"ready"`
+	Problems      []string   `json:"problems"` // empty when all is well
 	Listen        string     `json:"listen"`
 	Members       []Member   `json:"members"`
+	Absent        []string   `json:"absent,omitempty"` // known nodes that are not members now
 	Sites         []Site     `json:"sites"`
 	Cache         Cache      `json:"cache"`
 	Traffic       Traffic    `json:"traffic"`
@@ -61,6 +63,7 @@ type Traffic struct {
 	SentBytes      uint64  `json:"sent_bytes"`
 	SavedBytes     uint64  `json:"saved_bytes"` // sent without any node asking the origin
 	OriginBytes    uint64  `json:"origin_bytes"`
+	PeerBytes      uint64  `json:"peer_bytes"` // of bodies sent to other nodes
 	OriginRequests uint64  `json:"origin_requests"`
 	Connections    int64   `json:"connections"`
 }
@@ -115,6 +118,7 @@ type Sample struct {
 	Seconds     float64 `json:"seconds"`
 	SentBytes   uint64  `json:"sent_bytes"`
 	OriginBytes uint64  `json:"origin_bytes"`
+	PeerBytes   uint64  `json:"peer_bytes"`
 	CPUSeconds  float64 `json:"cpu_seconds"`
 }
 
@@ -167,6 +171,8 @@ type PurgeRequest struct {
 type PurgeResult struct {
 	Done    []string `json:"done"`
 	Pending []string `json:"pending"`
+	// Unsaved are those of Done whose disks have not taken it yet.
+	Unsaved []string `json:"unsaved,omitempty"`
 }
 
 // Why is GET /api/why?url=...: what each node says of a URL.

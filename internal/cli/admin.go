@@ -80,8 +80,8 @@ func writeStatus(w io.Writer, s api.Status) {
 		fmt.Fprintln(w, "\tTHE CACHE DIRECTORY CANNOT BE WRITTEN")
 	}
 	t := s.Traffic
-	fmt.Fprintf(w, "traffic\t%d requests, %s sent, %s of it without the origin; %s fetched\n",
-		t.Requests, config.Size(t.SentBytes), config.Size(t.SavedBytes), config.Size(t.OriginBytes))
+	fmt.Fprintf(w, "traffic\t%d requests, %s sent, %s of it without the origin; %s fetched, %s sent to peers\n",
+		t.Requests, config.Size(t.SentBytes), config.Size(t.SavedBytes), config.Size(t.OriginBytes), config.Size(t.PeerBytes))
 	for _, r := range t.Routes {
 		if r.Requests > 0 {
 			fmt.Fprintf(w, "\t%5.1f%% %s\n", 100*float64(r.Requests)/float64(t.Requests), r.Route)
@@ -122,6 +122,9 @@ func whyCommand() *cobra.Command {
 
 func writeWhy(w io.Writer, why api.Why) {
 	for i, e := range why.Nodes {
+		if i == 0 && e.Key != "" {
+			fmt.Fprintf(w, "key\t%s\n", printable(e.Key))
+		}
 		if i == 0 && e.Title != "" {
 			fmt.Fprintf(w, "segment\t%s, rung %s, position %d\n", printable(e.Title), printable(e.Rung), e.Segment)
 		} else if i == 0 {
@@ -133,6 +136,9 @@ func writeWhy(w io.Writer, why api.Why) {
 		}
 		if e.TransratedFrom != "" {
 			fmt.Fprintf(w, "\tmade from rung %s\n", printable(e.TransratedFrom))
+		}
+		if e.Placement != "" {
+			fmt.Fprintf(w, "\t%s\n", printable(e.Placement))
 		}
 		p := e.Profit
 		fmt.Fprintf(w, "\tpopularity %.3g, p_q %.2f, reach %.2f\n", p.Popularity, p.Quality, p.Reach)

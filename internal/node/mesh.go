@@ -22,7 +22,7 @@ type mesh struct {
 
 func (n *Node) formCluster(c *config.Config, sites *site.Table) (err error) {
 	n.cluster, err = cluster.New(cluster.Options{
-		Name: c.Name, Config: c.Cluster, Capacity: int64(c.Cache.Size), Sites: sites.Digest(), Inventory: n.store, Log: n.log,
+		Name: c.Name, Config: c.Cluster, Capacity: int64(c.Cache.Size), Sites: sites.Digest(), Inventory: n.store, Roles: n.policy, Log: n.log,
 		FreeCPU: n.freeCPU, News: n.tellNews, Hear: n.hearNews, Meet: n.meet,
 		Remembered: n.purges.Remembered, Consult: n.purges.Consult,
 	})

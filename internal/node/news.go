@@ -8,9 +8,11 @@ import (
 	"go.uber.org/zap"
 
 	"ravencache/cluster"
+	"ravencache/internal/warm"
 	"ravencache/internal/wire"
 	"ravencache/raven"
 	"ravencache/rni"
+	"ravencache/segcache"
 )
 
 // newsLife is for how many pulses a peer's radio picture counts.
@@ -24,6 +26,7 @@ type newsboard struct {
 
 // news is what a node tells its peers each pulse.
 type news struct {
+	from           string
 	at             time.Time
 	purges         uint64
 	budget         float64
@@ -45,7 +48,7 @@ func (n *Node) tellNews(maxBytes int) []byte {
 
 func (n *Node) hearNews(from *cluster.Peer, data []byte) {
 	r := wire.NewReader(data)
-	heard := &news{at: time.Now(), purges: r.Hash(), budget: float64(r.Int()) / 1000}
+	heard := &news{from: from.Name, at: time.Now(), purges: r.Hash(), budget: float64(r.Int()) / 1000}
 	err := errors.Join(heard.radio.UnmarshalBinary([]byte(r.Text())), heard.players.UnmarshalBinary([]byte(r.Text())))
 	if digest := r.Text(); digest != "" {
 		err = errors.Join(err, n.policy.Merge(heard.at, []byte(digest)))
@@ -77,16 +80,19 @@ func (n *Node) recentNews() (recent []*news) {
 	return recent
 }
 
-// updateThroughput gives the policy the radio conditions of every cell, since a
-// home serves them all.
+// updateThroughput gives the policy the radio conditions of this node's cells, and of
+// all, since any copy may serve them all.
 func (n *Node) updateThroughput() {
 	now := time.Now()
 	radio, players := n.estimator.Radio(now), n.estimator.Players(now)
+	ownRadio, ownPlayers := binsOf(radio), binsOf(players)
 	for _, heard := range n.recentNews() {
 		radio.Add(heard.radio)
 		players.Add(heard.players)
 	}
 	n.policy.SetThroughput(now, binsOf(radio), binsOf(players))
+	n.policy.SetOwnThroughput(ownRadio, ownPlayers)
+	n.policy.SetNodes(1 + len(n.cluster.Peers()))
 }
 
 func binsOf(h rni.Histogram) (bins []raven.Throughput) {
@@ -112,10 +118,21 @@ func (n *Node) clusterCPU() float64 {
 	return total / float64(1+len(peers))
 }
 
-func (n *Node) clusterCapacity() int64 {
-	total := int64(n.settings.Load().Cache.Size)
-	for _, p := range n.cluster.Peers() {
-		total += p.Capacity
+// nodesToWarm lists this node and the reachable peers, with their cells' radio.
+func (n *Node) nodesToWarm() []warm.Node {
+	nodeOf := func(name string, capacity int64, radio rni.Histogram) warm.Node {
+		member := raven.Member{ID: segcache.ID(name, ""), Weight: float64(capacity)}
+		return warm.Node{Name: name, Cell: raven.Cell{Member: member, Radio: binsOf(radio)}}
 	}
-	return total
+	s, radios := n.settings.Load(), map[string]rni.Histogram{}
+	for _, heard := range n.recentNews() {
+		radios[heard.from] = heard.radio
+	}
+	nodes := []warm.Node{nodeOf(s.Name, int64(s.Cache.Size), n.estimator.Radio(time.Now()))}
+	for _, p := range n.cluster.Peers() {
+		if !p.Avoided() {
+			nodes = append(nodes, nodeOf(p.Name, p.Capacity, radios[p.Name]))
+		}
+	}
+	return nodes
 }

@@ -119,10 +119,10 @@ func (n *Node) assemble(c *config.Config) (err error) {
 		}
 	}
 	n.proxy = proxy.New(proxy.Options{
-		Store: n.store, Policy: n.policy, Titles: n.library, Cluster: n.cluster, Estimator: n.estimator, Counters: &n.counters, Log: n.log,
+		Store: n.store, Policy: n.policy, Titles: n.library, Cluster: n.cluster, Purges: n.purges, Estimator: n.estimator, Counters: &n.counters, Log: n.log,
 	}, settings)
 	n.warmer = warm.New(warm.Options{
-		Proxy: n.proxy, Titles: n.library, Policy: n.policy, Log: n.log, Settings: n.settings.Load, Capacity: n.clusterCapacity,
+		Proxy: n.proxy, Titles: n.library, Policy: n.policy, Log: n.log, Settings: n.settings.Load, Nodes: n.nodesToWarm,
 	})
 	if n.cluster != nil {
 		return n.cluster.Start()

@@ -11,6 +11,9 @@ func (n *Node) Problems() []string {
 	} else if stats.DiskFailing {
 		problems = append(problems, "the cache directory cannot be written")
 	}
+	if err := n.proxy.OriginTrouble(); err != nil {
+		problems = append(problems, err.Error())
+	}
 	if !n.purges.HeardFromPeer() && len(n.absent()) > 0 {
 		problems = append(problems, noPeerInReach)
 	}

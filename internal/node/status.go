@@ -24,6 +24,7 @@ func (n *Node) Status() api.Status {
 		Traffic: n.traffic(), Transrate: n.transrateStatus(), RNI: n.poller.Status(),
 		Cluster: api.Cluster{Stats: n.cluster.Stats(), Gossip: n.cluster.GossipAddress()},
 	}
+	status.Problems, status.Absent = n.Problems(), n.absent()
 	for _, p := range n.cluster.Peers() {
 		status.Members = append(status.Members, api.Member{
 			Name: p.Name, Address: p.Address, Capacity: p.Capacity, Avoided: p.Avoided(), RTTMs: milliseconds(p.RTT()), FreeCPU: p.FreeCPU(),
@@ -41,6 +42,7 @@ func (n *Node) traffic() api.Traffic {
 	c := &n.counters
 	t := api.Traffic{
 		SavedBytes: c.SavedBytes.Load(), OriginBytes: c.OriginBytes.Load(), OriginRequests: c.OriginRequests.Load(), Connections: c.Connections.Load(),
+		PeerBytes: c.PeerBytesSent.Load(),
 	}
 	for route := range stats.Routes {
 		total := api.Route{Route: route.String(), Requests: c.ByRoute[route].Requests(), Bytes: c.ByRoute[route].Bytes.Load()}

@@ -73,8 +73,9 @@ func (h *history) add(t api.Traffic, cpuSeconds float64) {
 	defer h.mu.Unlock()
 	h.samples = append(h.samples[max(0, len(h.samples)+1-samplesKept):], api.Sample{
 		SentBytes: t.SentBytes - h.totals.SentBytes, OriginBytes: t.OriginBytes - h.totals.OriginBytes, CPUSeconds: cpuSeconds - h.totals.CPUSeconds,
+		PeerBytes: t.PeerBytes - h.totals.PeerBytes,
 	})
-	h.totals = api.Sample{SentBytes: t.SentBytes, OriginBytes: t.OriginBytes, CPUSeconds: cpuSeconds}
+	h.totals = api.Sample{SentBytes: t.SentBytes, OriginBytes: t.OriginBytes, PeerBytes: t.PeerBytes, CPUSeconds: cpuSeconds}
 }
 
 func (h *history) list() []api.Sample {
@@ -91,6 +92,7 @@ func sumSamples(a, b []api.Sample) []api.Sample {
 			into := &sum[len(sum)-len(samples)+i]
 			into.SentBytes += s.SentBytes
 			into.OriginBytes += s.OriginBytes
+			into.PeerBytes += s.PeerBytes
 			into.CPUSeconds += s.CPUSeconds
 			into.Seconds, into.AgoSeconds = sampleEvery, float64((len(samples)-1-i)*sampleEvery)
 		}

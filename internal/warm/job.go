@@ -27,16 +27,21 @@ type object struct {
 	*ladder
 	key, byteRange string
 	estimate       int64
+	node           string // that is to keep it
 }
 
 func (w *Warmer) run(ctx context.Context, j *job) {
 	settings := w.Settings().Warm
-	budget := cmp.Or(j.request.Budget, int64(settings.Budget), w.Capacity()/4)
+	nodes, capacity := w.Nodes(), int64(0)
+	for _, node := range nodes {
+		capacity += int64(node.Weight)
+	}
+	budget := cmp.Or(j.request.Budget, int64(settings.Budget), capacity/4)
 	limiter := rate.NewLimiter(rate.Inf, 1)
 	if perSecond := cmp.Or(j.request.Rate, int64(settings.Rate)); perSecond > 0 {
 		limiter = rate.NewLimiter(rate.Limit(perSecond), int(perSecond/10+1))
 	}
-	objects := w.plan(w.readLadders(ctx, j), budget)
+	objects := w.plan(w.readLadders(ctx, j), budget, nodes)
 	w.update(func() { j.Planned = len(objects) })
 	spent := int64(0)
 	for _, o := range objects {
@@ -44,7 +49,7 @@ func (w *Warmer) run(ctx context.Context, j *job) {
 		if ctx.Err() != nil || spent+o.estimate > budget {
 			return
 		}
-		fetched, err := w.Proxy.Warm(ctx, o.title, o.key, o.byteRange, o.weight)
+		fetched, err := w.Proxy.WarmAt(ctx, o.node, o.title, o.key, o.byteRange, o.weight)
 		spent += fetched
 		w.update(func() {
 			if j.Bytes = spent; err == nil {
@@ -108,9 +113,9 @@ func (w *Warmer) readLadders(ctx context.Context, j *job) (ladders []*ladder) {
 	return ladders
 }
 
-// plan lists what to fetch, the most valuable first. A rung's init and index come
+// plan lists what to fetch and where, the most valuable first. A rung's init and index come
 // before its first segment.
-func (w *Warmer) plan(all []*ladder, budget int64) (objects []object) {
+func (w *Warmer) plan(all []*ladder, budget int64, nodes []Node) (objects []object) {
 	var ladders []*ladder
 	var wanted []raven.WarmTitle
 	for _, l := range all {
@@ -119,25 +124,30 @@ func (w *Warmer) plan(all []*ladder, budget int64) (objects []object) {
 		}
 	}
 	table := w.Settings().Table
-	add := func(l *ladder, url, byteRange string, estimate int64) {
+	add := func(l *ladder, url, byteRange string, estimate int64, node string) {
 		if s, target := table.FromIndex(url); s != nil { // the origin may need what the key leaves out
-			objects = append(objects, object{l, s.Name + target, byteRange, estimate})
+			objects = append(objects, object{l, s.Name + target, byteRange, estimate, node})
 		}
 	}
 	listed := map[*mpd.Rung][]mpd.Media{}
-	for _, pick := range w.Policy.PlanWarm(time.Now(), wanted, budget) {
+	picks, cells := w.Policy.PlanWarm(time.Now(), wanted, budget), make([]raven.Cell, len(nodes))
+	for i, node := range nodes {
+		cells[i] = node.Cell
+	}
+	for i, cell := range raven.PlaceWarm(wanted, picks, cells) {
+		pick, node := picks[i], nodes[cell].Name
 		l := ladders[pick.Title]
 		if pick.Segment < 0 || pick.Rung >= len(l.ladder.Rungs) {
 			continue
 		}
 		rung := l.ladder.Rungs[pick.Rung]
 		if _, seen := listed[rung]; !seen {
-			add(l, rung.InitURL, rung.InitRange, 0)
+			add(l, rung.InitURL, rung.InitRange, 0, node)
 			listed[rung] = firstSegments(rung)
 		}
 		if media := listed[rung]; pick.Segment < int64(len(media)) {
 			m := media[pick.Segment]
-			add(l, m.URL, m.Range, int64(m.Duration.Seconds()*float64(rung.Bandwidth)/8))
+			add(l, m.URL, m.Range, int64(m.Duration.Seconds()*float64(rung.Bandwidth)/8), node)
 		}
 	}
 	return objects

@@ -35,7 +35,13 @@ type Options struct {
 	Policy   *raven.Cache
 	Log      *zap.Logger
 	Settings func() *proxy.Settings
-	Capacity func() int64 // of the whole cluster
+	Nodes    func() []Node // this one first
+}
+
+// Node is a member of the cluster that can be warmed.
+type Node struct {
+	Name string
+	raven.Cell
 }
 
 // Warmer runs one job at a time.

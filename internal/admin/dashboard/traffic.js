@@ -9,7 +9,7 @@ const recentSeconds = 30;
 const routeKinds = new Map([
   ["memory", ["var(--accent)", "From the RAM of the node that was asked"]],
   ["disk", ["var(--accent)", "From the disk of the node that was asked"]],
-  ["peer", ["var(--peer)", "From another node, which may have had to ask the origin"]],
+  ["peer", ["var(--peer)", "From another node's copy, or from its fetch"]],
   ["transrate", ["var(--made)", "Encoded by the node that was asked, from its own higher rung"]],
   ["peer-transrate", ["var(--made)", "Encoded by another node"]],
   ["peer-source", ["var(--made)", "Encoded by the node that was asked, from another node's higher rung"]],
@@ -39,6 +39,7 @@ export function figures({ history, nodes }) {
     figure("Offload", percent(offloadOf(now)), `last ${recentSeconds} s`),
     figure("To viewers", rate(now.sent), plural(all((n) => n.traffic.connections), "connection")),
     figure("From the origin", rate(now.origin), `${bytes(all((n) => n.traffic.origin_bytes))} in all`),
+    figure("Between nodes", rate(now.peer), `${bytes(all((n) => n.traffic.peer_bytes))} in all`),
     figure("Origin bytes saved", bytes(all((n) => n.traffic.saved_bytes)), `of ${bytes(all((n) => n.traffic.sent_bytes))} sent`),
     figure("Stored", bytes(all((n) => n.cache.bytes)), `of ${bytes(all((n) => n.cache.size))}`),
     figure("Made at the edge", count(all((n) => n.transrate.done)), "segments"),

@@ -7,9 +7,11 @@ const score = (n) => String(Number(n.toPrecision(3)));
 
 function explanation(e) {
   const facts = [
+    e.key && ["Key", e.key],
     e.cached && ["Size", bytes(e.bytes)],
     e.cached && ["Age", `${duration(e.age_seconds)} of ${duration(e.lifetime_seconds)}`],
     e.transrated_from && ["Made from", `representation ${e.transrated_from}`],
+    e.placement && ["Why here", e.placement],
     e.title && ["Demand", `title ${percent(e.profit.popularity)} × rung ${percent(e.profit.p_q)} × reach ${percent(e.profit.reach)}`],
     ["Score", `${score(e.profit.score)}; ${e.profit.threshold > 0 ? `the next to go has ${score(e.profit.threshold)}` : "there is room"}`],
   ].filter(Boolean);

@@ -15,6 +15,7 @@ import (
 // The methods of the peer protocol that the proxy answers.
 const (
 	MethodObject     = "object"
+	MethodWarm       = "warm"
 	MethodTitle      = "title"
 	MethodInvalidate = "invalidate"
 )
@@ -30,6 +31,9 @@ const (
 	AnyRoute Mode = iota // asked of the home
 	CopyOnly             // send it if you have it
 	Encode               // make it from your copy of a rung
+	// The first release takes the later modes for CopyOnly.
+	CopyOrFill  // send your copy, validated if need be, or share the fetch that you were told to make
+	CopyOrStale // the origin fails; send what you would serve in its place
 )
 
 // Purpose is why an object is wanted.
@@ -73,6 +77,8 @@ type Request struct {
 	HasDeadline                        bool
 	Deadline                           time.Duration
 	TakesInterims                      bool
+
+	Placement *Placement // nil from the first release
 }
 
 // Encode writes the message.
@@ -93,11 +99,14 @@ func (q *Request) Encode() []byte {
 		w.Int(n)
 	}
 	const hasEvidence = true
-	w.Flags(q.NoEncode, q.Resumes, q.NoCache, q.Urgent, q.HasDeadline, q.Segment != nil, q.TakesInterims, hasEvidence)
+	w.Flags(q.NoEncode, q.Resumes, q.NoCache, q.Urgent, q.HasDeadline, q.Segment != nil, q.TakesInterims, hasEvidence, q.Placement != nil)
 	if q.Segment != nil {
 		q.Segment.encode(&w)
 	}
 	q.Traits.Evidence.Encode(&w, time.Now())
+	if q.Placement != nil {
+		q.Placement.encode(&w)
+	}
 	return w
 }
 
@@ -111,8 +120,8 @@ func DecodeRequest(data []byte) (*Request, error) {
 		Block: r.Int(), BlockSize: r.Int(), Purpose: Purpose(r.Int()),
 		Weight: float64(r.Int()) / 1e9, ChangedAgo: time.Duration(r.Int()), Deadline: time.Duration(r.Int()),
 	}
-	var hasSegment, hasEvidence bool
-	r.Flags(&q.NoEncode, &q.Resumes, &q.NoCache, &q.Urgent, &q.HasDeadline, &hasSegment, &q.TakesInterims, &hasEvidence)
+	var hasSegment, hasEvidence, hasPlacement bool
+	r.Flags(&q.NoEncode, &q.Resumes, &q.NoCache, &q.Urgent, &q.HasDeadline, &hasSegment, &q.TakesInterims, &hasEvidence, &hasPlacement)
 	if hasSegment {
 		if q.Segment = decodeSegmentInfo(r); !q.Segment.holdsTogether() {
 			return nil, wire.ErrMalformed
@@ -120,6 +129,9 @@ func DecodeRequest(data []byte) (*Request, error) {
 	}
 	if hasEvidence {
 		q.Traits.Evidence = site.DecodeEvidence(r, time.Now())
+	}
+	if hasPlacement {
+		q.Placement = decodePlacement(r)
 	}
 	if q.Block < WholeObject || q.Block > 0 && (q.BlockSize <= 0 || q.Block%q.BlockSize != 0) {
 		return nil, wire.ErrMalformed

@@ -22,10 +22,15 @@ const (
 	Private                // ask the origin yourself
 	Relay                  // send the client's own range to the origin
 	EncodeHere             // make it yourself
-	Timeout                // the origin is too slow; do not wait for it again
+	Timeout                // the origin is too slow for this node
 	Foreign                // this site is configured differently here
 	Ready                  // work ahead is done; the bytes wait for the viewer
 	Interim                // a 1xx from the origin; another response follows
+	// Only an asker that sent a Placement gets the later kinds.
+	Referred    // ask these nodes
+	FetchHere   // nobody has it; ask the origin yourself, and others will come to you
+	Fetching    // this node now waits for the origin; another response follows
+	Unreachable // the origin cannot be reached from this node
 )
 
 // Response answers a Request.
@@ -45,7 +50,8 @@ type Response struct {
 	Fetched     bool // the origin was asked for this request
 	Stale       bool
 
-	Interim origin.Interim
+	Interim  origin.Interim
+	Referral Referral // for Referred and FetchHere
 }
 
 // Encode writes the message.
@@ -66,6 +72,8 @@ func (a *Response) Encode() []byte {
 	case Interim:
 		w.Int(int64(a.Interim.Status))
 		w.Header(a.Interim.Header)
+	case Referred, FetchHere:
+		a.Referral.encode(&w)
 	}
 	a.Traits.Evidence.Encode(&w, now)
 	return w
@@ -86,6 +94,8 @@ func DecodeResponse(data []byte) (*Response, error) {
 		if a.Head, err = segcache.DecodeHead(r, now); err != nil {
 			return nil, err
 		}
+	case Referred, FetchHere:
+		a.Referral = decodeReferral(r)
 	case Interim:
 		a.Interim = origin.Interim{Status: int(r.Int()), Header: r.Header()}
 		if a.Interim.Status <= http.StatusSwitchingProtocols || a.Interim.Status >= http.StatusOK {

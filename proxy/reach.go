@@ -1,0 +1,123 @@
+package proxy
+
+import (
+	"context"
+	"errors"
+	"net/http"
+	"sync"
+	"time"
+
+	"ravencache/internal/httpcache"
+)
+
+const (
+	// failuresToDoubt is how many fetches in a row must fail before a node doubts its link.
+	failuresToDoubt = 2
+	// doubtLasts is how long it then leaves fetching to others.
+	doubtLasts = 5 * time.Second
+	// peerGrace lets a peer pass on a response that the origin gave both at once.
+	peerGrace = 250 * time.Millisecond
+)
+
+var (
+	errOutOfReach = errors.New("this node's latest requests to the origin have failed")
+	errPeerStuck  = errors.New("the peer waits for an origin that answers this node")
+)
+
+// reach is how well this node has lately got through to its origins.
+type reach struct {
+	mu       sync.Mutex
+	failures int // in a row
+	failedAt time.Time
+	quickest time.Duration // of recent answers; 0 before the first
+}
+
+// note takes in the origin's response, or nil for none.
+func (r *reach) note(ctx context.Context, resp *http.Response, took time.Duration) {
+	r.mu.Lock()
+	defer r.mu.Unlock()
+	switch {
+	case ctx.Err() != nil: // nobody wanted it any more
+	case resp == nil || httpcache.IsServerError(resp.StatusCode):
+		r.failures, r.failedAt = r.failures+1, time.Now()
+	case r.quickest == 0:
+		r.failures, r.quickest = 0, took
+	default:
+		r.failures, r.quickest = 0, min(took, r.quickest+r.quickest/8)
+	}
+}
+
+// trouble is nil unless the latest fetches have failed.
+func (r *reach) trouble() error {
+	r.mu.Lock()
+	defer r.mu.Unlock()
+	if r.failures >= failuresToDoubt && time.Since(r.failedAt) < doubtLasts {
+		return errOutOfReach
+	}
+	return nil
+}
+
+// patience is how long a peer may wait for the origin before this node looks for itself.
+func (r *reach) patience(peerTimeout time.Duration) time.Duration {
+	r.mu.Lock()
+	defer r.mu.Unlock()
+	if r.quickest == 0 {
+		return 4 * peerTimeout
+	}
+	return peerTimeout + max(peerTimeout/3, 3*r.quickest)
+}
+
+// secondOpinion tells a slow origin from a peer that is cut off from it. When the peer has
+// waited for long, it asks the origin for the head alone, which costs no bytes.
+type secondOpinion struct {
+	stop func()
+	done chan struct{}
+	// silent says, once done, that the origin has kept this node waiting too.
+	silent bool
+}
+
+// seekSecondOpinion calls giveUp if the origin answers and the peer still does not.
+func (o *fetcher) seekSecondOpinion(ctx context.Context, r *request, giveUp func(error)) *secondOpinion {
+	ctx, stop := context.WithCancel(ctx)
+	s := &secondOpinion{stop: stop, done: make(chan struct{})}
+	patience := o.reach.patience(r.Cluster.PeerTimeout.Std())
+	go func() {
+		defer close(s.done)
+		if !sleep(ctx, patience) {
+			return
+		}
+		asked := time.Now()
+		got, err := o.send(ctx, r, query{method: http.MethodHead, block: wholeObject}, nil)
+		if err != nil {
+			s.silent = time.Since(asked) > patience
+			return
+		}
+		got.body.Close()
+		if got.Status == http.StatusOK && sleep(ctx, peerGrace) {
+			giveUp(errPeerStuck)
+		}
+	}()
+	return s
+}
+
+// end stops it, and reports that the origin is slow for this node too. s may be nil.
+func (s *secondOpinion) end() (silent bool) {
+	if s == nil {
+		return false
+	}
+	s.stop()
+	<-s.done
+	return s.silent
+}
+
+// sleep reports whether ctx is still alive.
+func sleep(ctx context.Context, d time.Duration) bool {
+	timer := time.NewTimer(d)
+	defer timer.Stop()
+	select {
+	case <-ctx.Done():
+		return false
+	case <-timer.C:
+		return true
+	}
+}

@@ -1,0 +1,106 @@
+package proxy
+
+import (
+	"cmp"
+	"errors"
+	"slices"
+	"time"
+
+	"ravencache/cluster"
+	"ravencache/proxy/internal/peerproto"
+	"ravencache/raven"
+)
+
+// maxRounds bounds how often one request goes back to the home after a referral.
+const maxRounds = 3
+
+var errCutOff = errors.New("it could not get from the origin what this node could")
+
+// search is what one request has learned while it takes the steps of a plan.
+type search struct {
+	rounds   int
+	tried    []string // peers that had nothing to send
+	cutOff   []string // those of them that the origin failed
+	advice   raven.Advice
+	releases []func() // of its claims
+}
+
+func (s *search) end() {
+	for _, release := range s.releases {
+		release()
+	}
+	s.releases = nil
+}
+
+func referredTo(advice raven.Advice, holders ...peerproto.Holder) outcome {
+	return outcome{kind: referred, referral: peerproto.Referral{Holders: holders, Advice: advice}}
+}
+
+// follow turns a referral into steps: the holders, nearest first, and then the step that
+// brought it once more.
+func (s *search) follow(holders []peerproto.Holder, from step, rtt func(node string) time.Duration) (steps []step) {
+	for _, h := range holders {
+		steps = append(steps, step{action: askHolder, node: h.Name, mode: h.Mode, rung: h.SourceRung})
+		from.noEncode = from.noEncode || h.Mode == peerproto.Encode // should that job fail, another would too
+	}
+	slices.SortStableFunc(steps, func(a, b step) int { return cmp.Compare(rtt(a.node), rtt(b.node)) })
+	if s.rounds++; s.rounds <= maxRounds {
+		steps = append(steps, from)
+	}
+	return steps
+}
+
+// avoidCutOff is for when the origin has answered this node.
+func (s *search) avoidCutOff(c *cluster.Cluster) {
+	for _, name := range s.cutOff {
+		if peer := c.Named(name); peer != nil {
+			peer.Avoid(errCutOff)
+		}
+	}
+}
+
+func (n *node) rttOf(name string) time.Duration {
+	if peer := n.cluster.Named(name); peer != nil {
+		return peer.RTT()
+	}
+	return 0
+}
+
+// askHome may be told to fetch. Others may be sent here before that answer has arrived, so
+// the intent comes first.
+func (f *filler) askHome(r *request, stored found, home string, s *search) (outcome, error) {
+	if r.purpose != peerproto.ForWorkAhead {
+		s.releases = append(s.releases, f.arbiter.claims.intents.Begin(claimKey(r)))
+	}
+	q := f.encoder.offer(r)
+	q.Placement = f.arbiter.placement(r, stored, s)
+	got, err := f.peers.ask(r, home, q)
+	switch got.kind {
+	case fetchAtAsker:
+		f.cache.heed(r, stored, got.referral.Advice)
+	case referred:
+		s.advice = got.referral.Advice
+		s.end()
+	}
+	return got, err
+}
+
+func (f *filler) askHolder(r *request, stored found, holder step, s *search) (outcome, error) {
+	s.tried = append(s.tried, holder.node)
+	placement := &peerproto.Placement{HasStale: r.hasStale(stored), Advice: s.advice}
+	return f.peers.ask(r, holder.node, peerproto.Request{Mode: holder.mode, SourceRung: holder.rung, Placement: placement})
+}
+
+func (f *filler) askOrigin(r *request, stored found, s *search) (outcome, error) {
+	if r.takesReferrals() {
+		r.asker.tell(peerproto.Response{Kind: peerproto.Fetching})
+	}
+	got, err := f.origin.fetch(r, stored)
+	if !originFailed(got.response, err) {
+		s.avoidCutOff(f.cluster)
+	}
+	if got.kind == gotResponse && got.response.private && r.asker == nil && f.cluster != nil {
+		f.peers.notePrivate(r)
+	}
+	return got, err
+}
