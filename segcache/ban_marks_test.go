@@ -20,7 +20,7 @@ func afterRestart(t *testing.T, dir string, work func(*Store)) *Store {
 	return s
 }
 
-func mustPut(t *testing.T, s *Store, head *Head) {
+func putHead(t *testing.T, s *Store, head *Head) {
 	t.Helper()
 	if err := put(s, head, []byte("x")); err != nil {
 		t.Fatal(err)
@@ -31,7 +31,7 @@ func TestAPurgeCoversAFileWhateverTimeItBears(t *testing.T) {
 	s := afterRestart(t, t.TempDir(), func(s *Store) {
 		head := headOf("s/x", []byte("x"))
 		head.Fetched = time.Now().Add(time.Hour) // the clock has been put back since
-		mustPut(t, s, head)
+		putHead(t, s, head)
 	})
 	if get(s, "s/x") == nil {
 		t.Fatal("it was not stored")
@@ -48,9 +48,9 @@ func TestAnInvalidationCoversBlocksAfterARestart(t *testing.T) {
 		return head
 	}
 	s := afterRestart(t, t.TempDir(), func(s *Store) {
-		mustPut(t, s, block("before"))
+		putHead(t, s, block("before"))
 		s.bans.invalidations.Issue(purge.Order{Kind: purge.Object, Object: purge.Spell("s/film.mp4").ID()})
-		mustPut(t, s, block("after"))
+		putHead(t, s, block("after"))
 	})
 	for variant, want := range map[string]bool{"before": false, "after": true} {
 		if o, _ := s.Get("s/film.mp4", variant); (o != nil) != want {
@@ -64,7 +64,7 @@ func TestAFloodOfInvalidationsSweepsBeforeAnyIsForgotten(t *testing.T) {
 	defer s.Close()
 	head := headOf("s/x", []byte("x"))
 	head.Variant = "never asked for again"
-	mustPut(t, s, head)
+	putHead(t, s, head)
 	s.bans.invalidations.Issue(purge.Order{Kind: purge.Object, Object: purge.Spell("s/x").ID()})
 	for beacon, due := uint64(0), false; !due && s.Stats().Objects > 0; beacon++ {
 		s.bans.invalidations.Issue(purge.Order{Kind: purge.Object, Object: beacon})
@@ -88,12 +88,12 @@ func TestADamagedListOfPurgesOfEitherReleasePurgesEverything(t *testing.T) {
 		if err := s.Purge(Purge{Target: "/other"}); err != nil {
 			t.Fatal(err)
 		}
-		mustPut(t, s, headOf("s/x", []byte("x")))
+		putHead(t, s, headOf("s/x", []byte("x")))
 		s.Close()
 		if err := os.WriteFile(filepath.Join(dir, "notes", note), []byte("damaged"), 0o600); err != nil {
 			t.Fatal(err)
 		}
-		s = afterRestart(t, dir, func(s *Store) { mustPut(t, s, headOf("s/later", []byte("x"))) })
+		s = afterRestart(t, dir, func(s *Store) { putHead(t, s, headOf("s/later", []byte("x"))) })
 		if get(s, "s/x") != nil || get(s, "s/later") == nil {
 			t.Errorf("%s: it must cover what was stored before, and only that", note)
 		}
