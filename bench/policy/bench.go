@@ -63,7 +63,9 @@ type setup struct {
 	policy                          raven.Policy
 	cores                           float64
 	noRadio, noPosition, noReplicas bool
-	noLadders                       bool // every URL is a plain object
+	noLadders                       bool   // every URL is a plain object
+	peerCost                        string // empty for the default
+	opening                         sim.Opening
 }
 
 type replay struct {
@@ -167,6 +169,16 @@ func (t *trace) replay(ctx context.Context, s setup) (sim.Result, error) {
 	}
 	if s.noReplicas {
 		o.Cache.ReplicaShare = 0
+	}
+	if s.peerCost != "" {
+		price, err := strconv.ParseFloat(s.peerCost, 64)
+		if err != nil {
+			return sim.Result{}, err
+		}
+		o.Cache.PeerCost = price
+	}
+	if s.opening.Span > 0 {
+		o.Opening = &s.opening
 	}
 	f, err := os.Open(t.path)
 	if err != nil {

@@ -42,21 +42,21 @@ func (b *bench) atLeast(args string, lead, least float64) string {
 }
 
 func (b *bench) leads(ctx context.Context) table {
-	rows := table{{"Trace", "Best general policy, share of bytes", "Lead with one copy (limit)", "With replicas", "With replicas and 8 cores"}}
-	oneCopy := setup{noReplicas: true}
-	add := func(name, args, withOneCopy string) {
+	rows := table{{"Trace", "Best general policy, share of bytes", "Lead at `peer_cost = 0` (limit)", "At the default", "At the default, with 8 cores"}}
+	pooled := setup{peerCost: "0"}
+	add := func(name, args, whenPooled string) {
 		policy, best := b.trace(ctx, args).bestGeneral()
 		rows = append(rows, []string{
-			"`" + name + "`", policy + ", " + figure(best), withOneCopy,
+			"`" + name + "`", policy + ", " + figure(best), whenPooled,
 			percent(b.lead(ctx, args, setup{})), percent(b.lead(ctx, args, setup{cores: cores})),
 		})
 	}
 	for _, args := range append(scenarios(), realDemand) {
-		add(args, args, percent(b.lead(ctx, args, oneCopy)))
+		add(args, args, percent(b.lead(ctx, args, pooled)))
 	}
 	for _, h := range hardCases() {
 		args := b.shorter(h.sized(1))
-		lead := b.atLeast(args, b.lead(ctx, args, oneCopy), h.leastLead)
+		lead := b.atLeast(args, b.lead(ctx, args, pooled), h.leastLead)
 		add(h.sized(1), args, fmt.Sprintf("%s (%.0f%%)", lead, 100*h.leastLead))
 	}
 	return rows
@@ -64,12 +64,12 @@ func (b *bench) leads(ctx context.Context) table {
 
 // unseen repeats the hard cases with seeds and sizes that no default was chosen on.
 func (b *bench) unseen(ctx context.Context) table {
-	rows := table{{"Lead with one copy", "Seed 5", "Seed 6", "Seed 7", "Seed 8, half the cache", "Seed 9, twice the cache"}}
+	rows := table{{"Lead at `peer_cost = 0`", "Seed 5", "Seed 6", "Seed 7", "Seed 8, half the cache", "Seed 9, twice the cache"}}
 	for _, h := range hardCases() {
 		row := []string{"`" + h.args + "`"}
 		for i, factor := range []float64{1, 1, 1, 0.5, 2} {
 			args := b.shorter(fmt.Sprint(h.sized(factor), " --seed ", 5+i))
-			row = append(row, percent(b.lead(ctx, args, setup{noReplicas: true})))
+			row = append(row, percent(b.lead(ctx, args, setup{peerCost: "0"})))
 		}
 		rows = append(rows, row)
 	}
@@ -81,7 +81,7 @@ func (b *bench) plain(ctx context.Context) table {
 	const level = -0.01 // the least lead that counts as level
 	rows := table{{"Without ladders", "Lead over S3-FIFO", "Over the best general policy"}}
 	add := func(name, args string) {
-		s := setup{noLadders: true}
+		s := setup{noLadders: true, peerCost: "0"}
 		overS3FIFO := 1 - b.result(ctx, args, s).OriginByteRatio/b.trace(ctx, args).S3FIFO.OriginByteRatio
 		rows = append(rows, []string{"`" + name + "`", b.atLeast(args, overS3FIFO, level), percent(b.lead(ctx, args, s))})
 	}

@@ -48,6 +48,7 @@ func run(ctx context.Context, tools, dir, page, only string, visits int) (err er
 		name    string
 		measure func(context.Context) table
 	}{
+		{"costs", b.costs}, {"opening", b.opening},
 		{"leads", b.leads}, {"unseen", b.unseen}, {"plain", b.plain}, {"targets", b.targets},
 		{"variations", b.variations}, {"ablations", b.ablations}, {"policies", b.policies},
 	} {
@@ -65,7 +66,7 @@ func run(ctx context.Context, tools, dir, page, only string, visits int) (err er
 		measured++
 	}
 	if measured == 0 {
-		return fmt.Errorf("-only %q names none of leads, unseen, plain, targets, variations, policies, ablations", only)
+		return fmt.Errorf("-only %q names none of costs, opening, leads, unseen, plain, targets, variations, policies, ablations", only)
 	}
 	return errors.Join(b.misses...)
 }

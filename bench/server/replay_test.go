@@ -53,13 +53,20 @@ func scaledTrace(b *testing.B) (file string, requests []traced, cacheSize int64)
 }
 
 // replay sends the requests one at a time, a thousand a second, and returns the
-// origin's share of the bytes after the first third.
-func replay(b *testing.B, origin *bb.Origin, requests []traced, urlFor func(traced) string) float64 {
+// origin's and the peers' bytes after the first third, as shares of those delivered.
+func replay(b *testing.B, origin *bb.Origin, requests []traced, urlFor func(traced) string, nodes ...*bb.Node) (fromOrigin, fromPeers float64) {
+	peerBytes := func() (total uint64) {
+		for _, node := range nodes {
+			total += node.Status().Traffic.PeerBytes
+		}
+		return total
+	}
 	seen, began := map[string]bool{}, time.Now()
 	var before, delivered int64
+	var peersBefore uint64
 	for i, r := range requests {
 		if i == len(requests)/3 {
-			before, delivered = origin.Sent.Load(), 0
+			before, peersBefore, delivered = origin.Sent.Load(), peerBytes(), 0
 		}
 		if !seen[r.title] {
 			seen[r.title] = true
@@ -72,49 +79,58 @@ func replay(b *testing.B, origin *bb.Origin, requests []traced, urlFor func(trac
 		delivered += int64(r.bytes)
 		time.Sleep(time.Until(began.Add(time.Duration(i) * time.Millisecond)))
 	}
-	return float64(origin.Sent.Load()-before) / float64(delivered)
+	return float64(origin.Sent.Load()-before) / float64(delivered), float64(peerBytes()-peersBefore) / float64(delivered)
 }
 
-func BenchmarkTraceReplay(b *testing.B) {
-	file, requests, size := scaledTrace(b)
+// tracedLibrary serves a trace's titles.
+func tracedLibrary(requests []traced) http.HandlerFunc {
 	sizes, filler := map[string]int{}, make([]byte, 1<<20)
 	for _, r := range requests {
 		sizes[r.target] = r.bytes
 	}
-	library := func(w http.ResponseWriter, r *http.Request) {
+	return func(w http.ResponseWriter, r *http.Request) {
 		body := filler[:sizes[r.URL.Path]]
 		if strings.HasSuffix(r.URL.Path, ".mpd") {
 			body = bb.StaticMPD(75, 400, 1200, 2500, 5000)
 		}
 		bb.Serve(w, r, body, "Cache-Control: max-age=86400")
 	}
+}
+
+func BenchmarkTraceReplay(b *testing.B) {
+	file, requests, size := scaledTrace(b)
 	var predicted sim.Result
 	out := bb.Run(b, "sim", "--trace", file, "--cache-size", fmt.Sprint(segcache.Capacity(size)), "--no-radio", "--json")
 	if err := json.Unmarshal([]byte(out.Stdout), &predicted); err != nil {
 		b.Fatal(err, out.Stderr)
 	}
-	// Only bytes are counted, so the three tiers can run side by side.
-	var ours, perCell, hashed float64
+	origin := bb.NewOrigin(b, tracedLibrary(requests))
+	nodes := bb.StartCluster(b, 4, origin.URL, fmt.Sprint("cache.size=", size))
+	fromOrigin, fromPeers := replay(b, origin, requests, func(r traced) string { return nodes[r.node].URL }, nodes...)
+	report(b, fromOrigin, "origin")
+	report(b, fromOrigin/predicted.OriginByteRatio, "origin-x-sim")
+	report(b, fromPeers, "peer")
+	report(b, fromPeers/predicted.PeerByteRatio, "peer-x-sim")
+}
+
+func BenchmarkTraceThroughNginx(b *testing.B) {
+	_, requests, size := scaledTrace(b)
+	// Only bytes are counted, so the two tiers can run side by side.
+	var perCell, hashed float64
 	var replays sync.WaitGroup
 	for share, choose := range map[*float64]func(traced) int{
 		&perCell: func(r traced) int { return r.node },
 		&hashed:  func(r traced) int { return int(segcache.ID(r.target, "") % 4) },
 	} {
-		origin := bb.NewOrigin(b, library)
+		origin := bb.NewOrigin(b, tracedLibrary(requests))
 		var caches []server
 		for range 4 {
 			// With tcp_nopush, a miss that follows a hit waits 40 ms for an ACK.
 			caches = append(caches, startNginx(b, origin.URL, size, "tcp_nopush off;"))
 		}
-		replays.Go(func() { *share = replay(b, origin, requests, func(r traced) string { return caches[choose(r)].url }) })
+		replays.Go(func() { *share, _ = replay(b, origin, requests, func(r traced) string { return caches[choose(r)].url }) })
 	}
-	origin := bb.NewOrigin(b, library)
-	nodes := bb.StartCluster(b, 4, origin.URL, fmt.Sprint("cache.size=", size))
-	ours = replay(b, origin, requests, func(r traced) string { return nodes[r.node].URL })
 	replays.Wait()
-	report(b, ours, "ravencache")
-	report(b, predicted.OriginByteRatio, "sim")
-	report(b, ours/predicted.OriginByteRatio, "x-sim")
 	report(b, perCell, "nginx-per-cell")
 	report(b, hashed, "nginx-hashed")
 }
