@@ -42,6 +42,7 @@ type ledger struct {
 	mu      sync.Mutex
 	listed  map[fingerprint]listing
 	parts   map[string]*part // by the home's name; "" is this node
+	counted bool             // the disk has been gone through once
 	removed map[uint64]bool  // objects that have gone during a recount
 }
 
@@ -76,7 +77,7 @@ func (l *ledger) partFor(home string) *part {
 func (l *ledger) versionFor(home string) version {
 	l.mu.Lock()
 	defer l.mu.Unlock()
-	if p := l.parts[home]; p != nil && l.removed == nil {
+	if p := l.parts[home]; p != nil && l.counted {
 		return p.at
 	}
 	return version{}
@@ -166,7 +167,7 @@ func (l *ledger) recount(disk Inventory, v *view, kindOf func(segcache.Placed) k
 	for _, name := range v.names {
 		parts[name] = l.partFor(name)
 	}
-	l.parts, l.removed = parts, nil
+	l.parts, l.removed, l.counted = parts, nil, true
 }
 
 // since returns what takes a home from the version that it has to the present. The
@@ -175,7 +176,7 @@ func (l *ledger) since(home string, has version) (u update, counted bool) {
 	l.mu.Lock()
 	defer l.mu.Unlock()
 	p := l.parts[home]
-	if p == nil || p.isOwn || l.removed != nil {
+	if p == nil || p.isOwn || !l.counted {
 		return u, false
 	}
 	lag := p.at.changes - has.changes

@@ -102,6 +102,22 @@ func TestANodeWithoutViewersLendsItsDisk(t *testing.T) {
 	equal(t, "the idle node holds a good part", idle.Status().Cache.Objects > objects/5, true)
 }
 
+func TestANodeWithoutViewersLendsItsCPU(t *testing.T) {
+	origin := bb.NewFileOrigin(t, threeRungs(t))
+	var nodes []*bb.Node
+	for i, budget := range []string{"0", "0", "4"} {
+		nodes = append(nodes, bb.StartNode(t, origin.URL, slices.Concat(bb.ClusterSettings(fmt.Sprint("edge-", i), nodes...),
+			encoding("transrate.cpu_budget="+budget))...))
+	}
+	bb.AwaitCluster(t, nodes...)
+	warmTop(nodes[0], 9)
+	awaitCPUNews(t, nodes...)
+	for n := 1; n <= 9; n++ {
+		expectMade(t, nodes[n%2].Get(segment(180, n)), "360")
+	}
+	equal(t, "jobs at the idle node", nodes[2].Status().Transrate.Done, 9)
+}
+
 func TestAReplicaBecomesTheMainCopyWhenThatIsLost(t *testing.T) {
 	origin := bb.NewOrigin(t, library(1, cacheable))
 	nodes := bb.StartCluster(t, 4, origin.URL)

@@ -1,6 +1,7 @@
 package proxy
 
 import (
+	"cmp"
 	"math"
 	"slices"
 
@@ -31,6 +32,7 @@ type situation struct {
 
 	mode       peerproto.Mode // what a peer asked for; AnyRoute for a viewer
 	sourceRung int            // for the mode Encode
+	sourceAt   string         // the same; empty if it is here
 	refers     bool           // that peer goes to other nodes and to the origin by itself
 	home       string         // empty if this node decides
 	hasPeers   bool
@@ -70,6 +72,7 @@ type step struct {
 	node     string         // the peer to ask, or the one that holds the source
 	rung     int            // the source of an encode
 	mode     peerproto.Mode // in which a holder is asked
+	sourceAt string         // the node that has the source, if a holder is to encode and lacks it
 	noEncode bool
 }
 
@@ -96,7 +99,7 @@ const (
 func makePlan(s situation) plan {
 	switch {
 	case s.mode == peerproto.Encode && s.mayEncode:
-		return plan{steps: []step{{action: encodeHere, node: s.names[s.self], rung: s.sourceRung}}}
+		return plan{steps: []step{{action: encodeHere, node: cmp.Or(s.sourceAt, s.names[s.self]), rung: s.sourceRung}}}
 	case s.mode == peerproto.CopyOrFill && s.fetching && !s.encodeOnly:
 		return plan{steps: []step{{action: fetchFromOrigin}}, stale: s.stale}
 	case s.mode == peerproto.CopyOrStale:
@@ -145,14 +148,14 @@ func (s situation) atHome() (steps []step) {
 		nodes[s.self].Sources |= 1 << s.topRung
 	}
 	for range maxHolders {
-		route := raven.Route(raven.Situation{Rung: s.rung, Nodes: nodes, Cost: s.cost, PeerCost: s.peerCost, Rungs: s.rungs})
+		route, lender := raven.RouteOrBorrow(raven.Situation{Rung: s.rung, Nodes: nodes, Cost: s.cost, PeerCost: s.peerCost, Rungs: s.rungs})
 		switch route.Kind {
 		case raven.PeerCopy:
 			mode := peerproto.CopyOrFill
 			if nodes[route.Node].Sources>>s.rung&1 == 0 {
 				mode = peerproto.CopyOnly // an edge-made one cannot be validated
 			}
-			steps = append(steps, s.holderStep(route, mode))
+			steps = append(steps, s.holderStep(s.names[route.Node], mode))
 			nodes[route.Node].Copies = 0
 		case raven.Origin:
 			if s.mayEncode {
@@ -163,16 +166,16 @@ func (s situation) atHome() (steps []step) {
 			if needsTop {
 				steps = append(steps, step{action: fetchTopRung, rung: s.topRung})
 			}
-			return append(steps, s.encodeStep(route))
+			return append(steps, s.encodeStep(route, lender))
 		}
 	}
 	return steps
 }
 
-func (s situation) encodeStep(route raven.Decision) step {
+func (s situation) encodeStep(route raven.Decision, lender int) step {
 	encoder := 0
 	if route.Kind == raven.PeerTransrate {
-		encoder = route.Node
+		encoder = cmp.Or(lender, route.Node)
 	}
 	switch encoder {
 	case s.self:
@@ -180,15 +183,18 @@ func (s situation) encodeStep(route raven.Decision) step {
 	case 0:
 		return step{action: orderEncode, node: s.names[route.Node], rung: route.Source}
 	}
-	return s.holderStep(route, peerproto.Encode)
-}
-
-func (s situation) holderStep(route raven.Decision, mode peerproto.Mode) step {
-	next := step{action: askHolder, node: s.names[route.Node], rung: route.Source, mode: mode}
-	if s.refers {
-		next.action = refer
+	next := s.holderStep(s.names[encoder], peerproto.Encode)
+	if next.rung = route.Source; lender != 0 {
+		next.sourceAt = s.names[route.Node]
 	}
 	return next
+}
+
+func (s situation) holderStep(node string, mode peerproto.Mode) step {
+	if s.refers {
+		return step{action: refer, node: node, mode: mode}
+	}
+	return step{action: askHolder, node: node, mode: mode}
 }
 
 // referral names the holder of the first step, and those of the next ones that have a copy too.
@@ -197,7 +203,7 @@ func referral(steps []step) (holders []peerproto.Holder) {
 		if s.action != refer || i > 0 && s.mode == peerproto.Encode {
 			break
 		}
-		holders = append(holders, peerproto.Holder{Name: s.node, Mode: s.mode, SourceRung: s.rung})
+		holders = append(holders, peerproto.Holder{Name: s.node, Mode: s.mode, SourceRung: s.rung, SourceAt: s.sourceAt})
 	}
 	return holders
 }

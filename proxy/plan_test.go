@@ -88,6 +88,9 @@ func TestPlans(t *testing.T) {
 			with(asking(1, forAsker, idle, source), func(s *situation) { s.peerCost, s.rungs = 0.1, []raven.Rung{{Kbps: 1}, {Kbps: 2}, {Kbps: 4}} }),
 			[]step{{action: encodeHere, node: "here", rung: 1}, origin},
 		},
+		"a third node lends its CPU": {
+			asking(0, here, busySource, idle), []step{{action: askHolder, node: "b", mode: peerproto.Encode, rung: 2, sourceAt: "here"}, origin},
+		},
 		"a holder shares its fetch": {situation{mode: peerproto.CopyOrFill, fetching: true}, []step{origin}},
 		"a holder starts no fetch":  {situation{mode: peerproto.CopyOrFill}, []step{{action: joinEncoder}}},
 		"a job is running": {

@@ -40,7 +40,7 @@ func referredTo(advice raven.Advice, holders ...peerproto.Holder) outcome {
 // brought it once more.
 func (s *search) follow(holders []peerproto.Holder, from step, rtt func(node string) time.Duration) (steps []step) {
 	for _, h := range holders {
-		steps = append(steps, step{action: askHolder, node: h.Name, mode: h.Mode, rung: h.SourceRung})
+		steps = append(steps, step{action: askHolder, node: h.Name, mode: h.Mode, rung: h.SourceRung, sourceAt: h.SourceAt})
 		from.noEncode = from.noEncode || h.Mode == peerproto.Encode // should that job fail, another would too
 	}
 	slices.SortStableFunc(steps, func(a, b step) int { return cmp.Compare(rtt(a.node), rtt(b.node)) })
@@ -87,7 +87,7 @@ func (f *filler) askHome(r *request, stored found, home string, s *search) (outc
 
 func (f *filler) askHolder(r *request, stored found, holder step, s *search) (outcome, error) {
 	s.tried = append(s.tried, holder.node)
-	placement := &peerproto.Placement{HasStale: r.hasStale(stored), Advice: s.advice}
+	placement := &peerproto.Placement{HasStale: r.hasStale(stored), Advice: s.advice, SourceAt: holder.sourceAt}
 	return f.peers.ask(r, holder.node, peerproto.Request{Mode: holder.mode, SourceRung: holder.rung, Placement: placement})
 }
 

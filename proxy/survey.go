@@ -30,7 +30,8 @@ func (f *filler) survey(r *request, stored found) situation {
 		s.rung, s.rungs = r.segment.Rung, r.ladder.Rungs
 	}
 	if r.asker != nil {
-		s.mode, s.sourceRung, s.refers = r.asker.mode, r.asker.sourceRung, r.asker.takesReferrals
+		s.mode, s.refers = r.asker.mode, r.asker.takesReferrals
+		s.sourceRung, s.sourceAt = r.asker.sourceRung, r.asker.SourceAt
 		s.fetching = s.mode == peerproto.CopyOrFill && (stored.Object != nil || f.arbiter.isFetching(r, stored))
 		s.addNode(r.asker.name, raven.NodeView{Sources: r.asker.sources, FreeCPU: r.asker.freeCPU})
 	}
@@ -98,6 +99,7 @@ func (f *filler) surveySources(s *situation, r *request) {
 			s.usable |= 1 << rung
 		}
 	}
+	s.addLender(f.cluster.Peers())
 	if top := r.topRung(); r.belowTheTop() && s.usable>>top&1 == 1 && admits(r, top) == nil {
 		s.topRung = top
 	}
@@ -121,6 +123,19 @@ func (s *situation) addCopies(catalog *cluster.Cluster, r *request, rung int) {
 				}
 			}
 		}
+	}
+}
+
+// addLender adds the peer with the most free CPU, unless the plan knows of it already.
+func (s *situation) addLender(peers []*cluster.Peer) {
+	var freest *cluster.Peer
+	for _, p := range peers {
+		if !p.Avoided() && p.Name != s.names[0] && (freest == nil || p.FreeCPU() > freest.FreeCPU()) {
+			freest = p
+		}
+	}
+	if freest != nil && !slices.Contains(s.names, freest.Name) {
+		s.addNode(freest.Name, raven.NodeView{FreeCPU: freest.FreeCPU(), RTT: freest.RTT()})
 	}
 }
 

@@ -207,6 +207,18 @@ func TestRouteCountsTheBytesThatItMoves(t *testing.T) {
 	}
 }
 
+func TestAnIdleNodeLendsItsCPUWhereTheTransferPays(t *testing.T) {
+	for price, want := range map[float64]int{0.1: 2, 0.3: 0} {
+		got, lender := RouteOrBorrow(Situation{
+			Nodes: []NodeView{{Sources: 1 << 1}, {FreeCPU: 1}, {FreeCPU: 4}},
+			Cost:  func(int, int) float64 { return 1 }, PeerCost: price, Rungs: ladder(1).Rungs,
+		})
+		if lender != want || (got == Decision{Kind: PeerTransrate, Source: 1}) != (want != 0) {
+			t.Errorf("at %v: %+v with the lender %d", price, got, lender)
+		}
+	}
+}
+
 func TestWarmingPutsARungWhereTheRadioLeadsToIt(t *testing.T) {
 	n, titles := newNode(1), []WarmTitle{{Ladder: ladder(1)}}
 	picks := n.PlanWarm(n.now, titles, 1<<40)

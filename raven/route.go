@@ -81,24 +81,56 @@ func Route(s Situation) Decision {
 	if source, ok := s.closestSource(local.Sources, local.FreeCPU); ok {
 		return Decision{Kind: LocalTransrate, Source: source}
 	}
-	least := 1.0 // the origin's price
-	for i := 1; i < len(s.Nodes); i++ {
-		kinds, free := [...]Kind{PeerTransrate, PeerSource}, [...]float64{s.Nodes[i].FreeCPU, local.FreeCPU}
-		if free[1] > free[0] {
-			kinds, free = [...]Kind{PeerSource, PeerTransrate}, [...]float64{free[1], free[0]}
+	return s.transrateWithPeers()
+}
+
+func (s Situation) transrateWithPeers() Decision {
+	best, least := Decision{Kind: Origin, Source: s.Rung}, 1.0 // the origin's price
+	consider := func(route Decision, encoder int) {
+		var ok bool
+		if route.Source, ok = s.closestSource(s.Nodes[route.Node].Sources, s.Nodes[encoder].FreeCPU); !ok {
+			return
 		}
-		for k, kind := range kinds {
-			source, ok := s.closestSource(s.Nodes[i].Sources, free[k])
-			if !ok {
-				continue
-			}
-			route := Decision{Kind: kind, Node: i, Source: source}
-			if price := s.price(route); price < least || price == least && best.Kind != Origin && nearer(i) {
-				best, least = route, price
-			}
+		nearer := best.Kind != Origin && s.Nodes[route.Node].RTT < s.Nodes[best.Node].RTT
+		if price := s.price(route); price < least || price == least && nearer {
+			best, least = route, price
+		}
+	}
+	for i := 1; i < len(s.Nodes); i++ {
+		if s.Nodes[0].FreeCPU > s.Nodes[i].FreeCPU {
+			consider(Decision{Kind: PeerSource, Node: i}, 0)
+			consider(Decision{Kind: PeerTransrate, Node: i}, i)
+		} else {
+			consider(Decision{Kind: PeerTransrate, Node: i}, i)
+			consider(Decision{Kind: PeerSource, Node: i}, 0)
 		}
 	}
 	return best
+}
+
+// RouteOrBorrow is Route with one more way before the origin: the peer with the most
+// free CPU gets a source from another node, and encodes. The decision is then a
+// PeerTransrate, and lender is that peer. Otherwise lender is 0.
+func RouteOrBorrow(s Situation) (best Decision, lender int) {
+	if best = Route(s); best.Kind != Origin || s.Cost == nil || len(s.Nodes) < 2 || s.Rung < 0 || s.Rung > 63 {
+		return best, 0
+	}
+	freest, least := 1, 1.0
+	for i := 2; i < len(s.Nodes); i++ {
+		if s.Nodes[i].FreeCPU > s.Nodes[freest].FreeCPU {
+			freest = i
+		}
+	}
+	for i, holder := range s.Nodes {
+		source, ok := s.closestSource(holder.Sources, s.Nodes[freest].FreeCPU)
+		if !ok {
+			continue
+		}
+		if price := s.PeerCost + s.price(Decision{Kind: PeerSource, Source: source}); price < least {
+			best, lender, least = Decision{Kind: PeerTransrate, Node: i, Source: source}, freest, price
+		}
+	}
+	return best, lender
 }
 
 // price is what a transrate that involves a peer moves, in origin bytes for each byte served.

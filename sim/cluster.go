@@ -103,10 +103,11 @@ func (c *cluster) serve(r *request) served {
 			s.originBytes = o.SourceBytes
 		}
 	}
-	if o.Node != int(r.node) {
-		if s.peerBytes, s.delay = r.sent, s.delay+peerHop; o.Kind == raven.PeerSource {
-			s.peerBytes = o.SourceBytes
-		}
+	if o.Node != o.Sender {
+		s.peerBytes, s.delay = o.SourceBytes, s.delay+peerHop
+	}
+	if o.Sender != int(r.node) {
+		s.peerBytes, s.delay = s.peerBytes+r.sent, s.delay+peerHop
 	}
 	return s
 }

@@ -9,6 +9,7 @@ import (
 	"math"
 	"strings"
 	"testing"
+	"time"
 
 	"ravencache/raven"
 )
@@ -242,4 +243,30 @@ func FuzzRun(f *testing.F) {
 			t.Errorf("%+v", r)
 		}
 	})
+}
+
+func TestADearerLinkBetweenNodesCarriesLess(t *testing.T) {
+	trace := workload{seed: 1, visits: 600, titles: 150, viewers: 30}.csv()
+	at := func(price float64) Result {
+		o := options(raven.Raven, 200e6, 0)
+		o.Cache.PeerCost = price
+		return run(t, trace, o)
+	}
+	free, dear := at(0), at(0.6)
+	if costIfPooled := free.OriginByteRatio + 0.6*free.PeerByteRatio; dear.PeerByteRatio > free.PeerByteRatio/2 || dear.Cost > 0.95*costIfPooled {
+		t.Errorf("free: %+v\ndear: %+v", free, dear)
+	}
+}
+
+func TestWarmingServesTheFirstMinutes(t *testing.T) {
+	trace := workload{seed: 1, visits: 600, titles: 150, viewers: 30}.csv()
+	opening := func(warm float64) Result {
+		o := options(raven.Raven, 200e6, 0)
+		o.Opening = &Opening{Span: 2 * time.Minute, Warm: warm}
+		return run(t, trace, o)
+	}
+	cold, warmed := opening(0), opening(0.9)
+	if cold.Counted != cold.Requests || int(cold.Requests) > bytes.Count(trace, []byte("\n"))/2 || warmed.OriginByteRatio > 0.9*cold.OriginByteRatio {
+		t.Errorf("cold: %+v\nwarmed: %+v", cold, warmed)
+	}
 }

@@ -22,6 +22,7 @@ type Placement struct {
 	Declines bool
 	Bid      raven.Bid
 	Advice   raven.Advice // the home's, passed on to a holder
+	SourceAt string       // for Encode: the node that has the source
 }
 
 func (p *Placement) encode(w *wire.Writer) {
@@ -31,6 +32,7 @@ func (p *Placement) encode(w *wire.Writer) {
 		w.Hash(math.Float64bits(x))
 	}
 	encodeAdvice(w, p.Advice)
+	w.String(p.SourceAt)
 }
 
 func decodePlacement(r *wire.Reader) *Placement {
@@ -38,7 +40,7 @@ func decodePlacement(r *wire.Reader) *Placement {
 	r.Flags(&p.Again, &p.HasStale, &p.Declines)
 	p.Tried = decodeNames(r)
 	p.Bid = raven.Bid{Price: decodeAmount(r), Share: min(decodeAmount(r), 1), Stay: decodeAmount(r)}
-	p.Advice = decodeAdvice(r)
+	p.Advice, p.SourceAt = decodeAdvice(r), r.Text()
 	return p
 }
 
@@ -50,9 +52,11 @@ type Referral struct {
 
 // Holder is a node, and how to ask it.
 type Holder struct {
-	Name       string
-	Mode       Mode
-	SourceRung int // for Encode
+	Name string
+	Mode Mode
+	// For Encode: the rung to make it from, and the node that has that.
+	SourceRung int
+	SourceAt   string
 }
 
 func (f *Referral) encode(w *wire.Writer) {
@@ -61,6 +65,7 @@ func (f *Referral) encode(w *wire.Writer) {
 		w.String(h.Name)
 		w.Int(int64(h.Mode))
 		w.Int(int64(h.SourceRung))
+		w.String(h.SourceAt)
 	}
 	encodeAdvice(w, f.Advice)
 }
@@ -68,7 +73,7 @@ func (f *Referral) encode(w *wire.Writer) {
 func decodeReferral(r *wire.Reader) (f Referral) {
 	for range r.Count() {
 		// Only a home may route, or two could send a request back and forth.
-		if h := (Holder{r.Text(), Mode(r.Int()), int(r.Int())}); h.Mode != AnyRoute && len(f.Holders) < MaxNames {
+		if h := (Holder{r.Text(), Mode(r.Int()), int(r.Int()), r.Text()}); h.Mode != AnyRoute && len(f.Holders) < MaxNames {
 			f.Holders = append(f.Holders, h)
 		}
 	}

@@ -1,6 +1,7 @@
 package mesh
 
 import (
+	"slices"
 	"time"
 
 	"ravencache/raven"
@@ -25,7 +26,8 @@ type Outcome struct {
 	Kind   raven.Kind
 	Node   int // read the bytes from its store, or fetched them
 	Source int // the rung that it read or fetched
-	// SourceBytes is that rung's size, if it differs from the one asked for.
+	Sender int // had the rung that was asked for, or made it
+	// SourceBytes is that rung's size, if it was fetched or moved to be transrated.
 	SourceBytes int64
 }
 
@@ -61,38 +63,37 @@ func (c *Cluster) Serve(r *Request) Outcome {
 	it := r.item()
 	c.Caches[r.Node].Observe(r.Now, r.demand(r.Node))
 	if c.catalog.holding(r.Node, it).copies>>it.Rung&1 != 0 {
-		return Outcome{Kind: raven.LocalCopy, Node: r.Node, Source: r.Rung}
+		return Outcome{Kind: raven.LocalCopy, Node: r.Node, Sender: r.Node, Source: r.Rung}
 	}
 	home := raven.Home(placeOf(it), c.Members)
 	if home != r.Node {
 		c.Caches[home].Observe(r.Now, r.demand(home))
 	}
-	route := c.route(r, home)
+	route, lender := c.route(r, home)
 	o := Outcome{Kind: route.Kind, Node: c.viewed[route.Node], Source: route.Source}
-	if o.Node != r.Node && o.Node != home && o.Kind != raven.PeerSource {
-		c.Caches[o.Node].Observe(r.Now, r.demand(o.Node))
+	if o.Sender = o.Node; lender != 0 || o.Kind == raven.PeerSource {
+		o.Sender, o.SourceBytes = c.viewed[lender], r.atRung(o.Source).Size
+	}
+	if o.Sender != r.Node && o.Sender != home {
+		c.Caches[o.Sender].Observe(r.Now, r.demand(o.Sender))
 	}
 	switch o.Kind {
 	case raven.LocalCopy, raven.PeerCopy:
 		c.advise(r, home, o.Node)
 		it.Made = c.views[route.Node].Sources>>it.Rung&1 == 0
-	case raven.PeerTransrate:
-		it = c.transrate(r, home, o.Node, o.Source)
-	case raven.LocalTransrate, raven.PeerSource:
-		c.transrate(r, home, r.Node, o.Source)
-		o.SourceBytes = r.atRung(o.Source).Size
-		return o
+	case raven.LocalTransrate, raven.PeerTransrate, raven.PeerSource:
+		it = c.transrate(r, home, o.Sender, o.Source)
 	case raven.Origin:
 		o, it = c.fetch(r, home)
 	}
-	if o.Node != r.Node && !c.belowTheTop(r) {
+	if o.Sender != r.Node && !c.belowTheTop(r) {
 		c.replicate(r, it)
 	}
 	return o
 }
 
-// route decides over the viewer's node, the home and the other holders.
-func (c *Cluster) route(r *Request, home int) raven.Decision {
+// route decides over the viewer's node, the home, the other holders and a lender of CPU.
+func (c *Cluster) route(r *Request, home int) (route raven.Decision, lender int) {
 	c.views, c.viewed = c.views[:0], c.viewed[:0]
 	it := r.item()
 	var sources uint64
@@ -116,13 +117,27 @@ func (c *Cluster) route(r *Request, home int) raven.Decision {
 	}
 	s := raven.Situation{Rung: int(it.Rung), Nodes: c.views, PeerCost: c.options.PeerCost}
 	if c.cpu != nil && r.transratable() {
-		s.Cost, s.Rungs = c.cost, r.Ladder.Rungs
+		if freest := c.freest(r.Node); !slices.Contains(c.viewed, freest) {
+			view(freest, time.Millisecond)
+		}
+		s.Nodes, s.Cost, s.Rungs = c.views, c.cost, r.Ladder.Rungs
 	}
-	route := raven.Route(s)
+	route, lender = raven.RouteOrBorrow(s)
 	if s.Cost != nil && route.Kind != raven.PeerCopy && sources>>it.Rung > 1 {
 		c.Caches[home].NoteTransrate(r.Now, route.Kind != raven.Origin)
 	}
-	return route
+	return route, lender
+}
+
+// freest is the node with the most free CPU, apart from the viewer's if there is another.
+func (c *Cluster) freest(viewer int) int {
+	best := viewer
+	for node := range c.Caches {
+		if node != viewer && (best == viewer || c.cpu.Free(node) > c.cpu.Free(best)) {
+			best = node
+		}
+	}
+	return best
 }
 
 // advise tells a node what the home knows.
@@ -153,6 +168,7 @@ func (c *Cluster) fetch(r *Request, home int) (Outcome, raven.Item) {
 	if home != r.Node && c.Caches[home].Outbids(r.Now, r.demand(home), c.Caches[r.Node].Bid(r.Now, r.demand(r.Node))) {
 		o.Node = home
 	}
+	o.Sender = o.Node
 	c.advise(r, home, o.Node)
 	if !c.belowTheTop(r) {
 		c.offer(r, o.Node, it)

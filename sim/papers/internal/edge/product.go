@@ -80,11 +80,8 @@ func (p *Product) Serve(r Request) Outcome {
 		Now: now, Node: r.Node, Ladder: p.ladders[r.Video], Segment: int64(r.Segment), Rung: r.Rung, Size: p.setup.Rungs[r.Rung].Bytes,
 	})
 	outcome := Outcome{Node: o.Node, Source: o.Source, Encoder: None, Miss: o.Kind == raven.Origin}
-	switch o.Kind {
-	case raven.PeerTransrate:
-		outcome.Encoder = o.Node
-	case raven.LocalTransrate, raven.PeerSource:
-		outcome.Encoder = r.Node
+	if o.Source != r.Rung {
+		outcome.Encoder = o.Sender
 	}
 	return outcome
 }

@@ -55,6 +55,8 @@ func Latency(r Request, o Outcome, local, peer, origin float64) float64 {
 		return peer + origin
 	case o.Miss:
 		return origin
+	case o.Encoder != None && o.Encoder != o.Node && o.Encoder != r.Node: // the source goes to a third node first
+		return 2*peer - local
 	case o.Node != r.Node:
 		return peer
 	}
