@@ -13,8 +13,12 @@ import (
 	"github.com/go-jose/go-jose/v4/jwt"
 )
 
-// issueSkew is how far an issuer's clock may be ahead, as iat shows it.
-const issueSkew = time.Minute
+const (
+	// issueSkew is how far an issuer's clock may be ahead, as iat shows it.
+	issueSkew = time.Minute
+	// anyURI is the container of a token that has none.
+	anyURI = "regex:.*"
+)
 
 // uriSigning is the scheme of RFC 9246.
 type uriSigning struct {
@@ -84,7 +88,7 @@ func (s *uriSigning) verify(token string, _ *resource) (*grant, *Denial) {
 	if denial != nil {
 		return nil, denial
 	}
-	var claims uriClaims
+	claims := uriClaims{Container: new(anyURI)}      // so that a null differs from no claim
 	if josejson.Unmarshal(payload, &claims) != nil { // unlike encoding/json, it minds case and refuses duplicates
 		return nil, deny(Malformed, "the token's claims cannot be read")
 	}
@@ -92,7 +96,7 @@ func (s *uriSigning) verify(token string, _ *resource) (*grant, *Denial) {
 		return nil, denial
 	}
 	granted := &grant{token: token, expires: timeAt(*claims.Expiry), notBefore: timeAt(max(claims.NotBefore, claims.IssuedAt-issueSkew.Seconds()))}
-	if claims.Container != nil {
+	if *claims.Container != anyURI {
 		granted.scope, denial = containerOf(*claims.Container)
 	}
 	return granted, denial
@@ -123,6 +127,8 @@ func (s *uriSigning) checkClaims(c *uriClaims) *Denial {
 	switch {
 	case c.Expiry == nil:
 		return deny(Claim, "the token has no expiry")
+	case c.Container == nil:
+		return deny(Claim, "the token's cdniuc is null")
 	case c.unenforced() != "":
 		return deny(Claim, "the token has the claim "+c.unenforced()+", which is not enforced here")
 	case c.Issuer == nil && len(s.issuers) > 0, c.Issuer != nil && !slices.Contains(s.issuers, *c.Issuer):

@@ -121,6 +121,9 @@ func checkCommand() *cobra.Command {
 			for _, s := range c.AllSites() {
 				fmt.Fprintf(cmd.OutOrStdout(), "  %s/%s -> %s\n", strings.Join(s.Hosts, ","), strings.TrimPrefix(s.Prefix, "/"), strings.Join(s.Origins, ", "))
 			}
+			for _, warning := range c.Warnings() {
+				fmt.Fprintln(cmd.OutOrStdout(), "warning:", warning)
+			}
 			return nil
 		},
 	}

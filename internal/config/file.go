@@ -36,6 +36,10 @@ func (c *Config) decode(text []byte, r *report) {
 			if strings.Contains(problem, "cannot ") {
 				problem = "this key takes " + s.wanted()
 			}
+		} else if inner, ok := firstKeyIn(listIndex.ReplaceAllString(key, "")); ok {
+			if strings.Contains(problem, "cannot ") {
+				problem = fmt.Sprintf("this key takes a table such as { %s = ... }, with its texts in quotes and its lists in brackets", inner)
+			}
 		} else if m := keyOfLine.FindSubmatch(lineOf(text, line)); m != nil {
 			key = lastTable + string(m[1])
 			problem += `; text, sizes and times go in straight quotes, like "10GiB"`

@@ -58,6 +58,16 @@ func find(all []setting, key string) (setting, bool) {
 	return all[i], true
 }
 
+// firstKeyIn names a key of a table, if there is such a table.
+func firstKeyIn(table string) (string, bool) {
+	for _, s := range knownSettings() {
+		if inner, ok := strings.CutPrefix(s.key, table+"."); ok {
+			return inner, true
+		}
+	}
+	return "", false
+}
+
 // Changed lists the keys whose values differ.
 func Changed(before, after *Config) []string {
 	var keys []string

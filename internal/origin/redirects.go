@@ -42,7 +42,7 @@ func (f redirector) RoundTrip(first *http.Request) (*http.Response, error) {
 				resp.Header.Set("Location", to.String())
 			}
 			for _, hop := range hops {
-				inheritTerms(resp.Header, hop, first.Header)
+				inheritTerms(resp.Header, hop, left && hasCredentials(first.Header))
 			}
 			return resp, nil
 		}
@@ -130,15 +130,19 @@ func isReadingField(name string) bool {
 	return httpcache.IsCondition(name)
 }
 
+func hasCredentials(request http.Header) bool {
+	return request["Cookie"] != nil || request["Authorization"] != nil
+}
+
 // inheritTerms makes a response no more public than a redirect that led to it. That a
 // redirect may not be stored says nothing: it is usual for one to a signed URL.
-func inheritTerms(response, hop, request http.Header) {
+func inheritTerms(response, hop http.Header, credentialsWithheld bool) {
 	for _, name := range [...]string{"Vary", "Set-Cookie"} {
 		if hop[name] != nil {
 			response[name] = append(response[name], hop[name]...)
 		}
 	}
-	if (request["Cookie"] != nil || request["Authorization"] != nil) && !httpcache.ResponseDirectives(hop).Public {
+	if credentialsWithheld && !httpcache.ResponseDirectives(hop).Public {
 		httpcache.MakePrivate(response)
 	}
 }

@@ -102,22 +102,25 @@ func (s *Site) TargetFor(key, like string) string {
 	return joinTarget(s.keys.restore(path, likePath), pairs)
 }
 
-// restore undoes in a key's path the change that the rules made to another path. The
-// change is found by its distance from the start of the path, or else from its end.
+// restore undoes in a key's path the change that the rules made to another path. The change
+// is found by the segment in which it starts, and by the text before it there, or else after it.
 func (k *keyRules) restore(path, like string) string {
 	keyed := k.path(like)
-	if keyed == like {
+	depth := strings.Count(commonStart(like, keyed), "/")
+	if keyed == like || strings.Count(path, "/") < depth {
 		return path
 	}
+	below := func(path string) string { return strings.SplitN(path, "/", depth+1)[depth] }
+	directory, file := strings.TrimSuffix(path, below(path)), below(path)
+	like, keyed = below(like), below(keyed)
 	var candidates []string
-	// like and keyed agree in their last end bytes, so the change lies before those.
 	end := len(commonEnd(like, keyed))
-	if rest, ok := strings.CutPrefix(path, keyed[:len(keyed)-end]); ok {
-		candidates = append(candidates, like[:len(like)-end]+rest)
+	if rest, ok := strings.CutPrefix(file, keyed[:len(keyed)-end]); ok {
+		candidates = append(candidates, directory+like[:len(like)-end]+rest)
 	}
 	start := len(commonStart(like, keyed))
-	if rest, ok := strings.CutSuffix(path, keyed[start:]); ok {
-		candidates = append(candidates, rest+like[start:])
+	if rest, ok := strings.CutSuffix(file, keyed[start:]); ok {
+		candidates = append(candidates, directory+rest+like[start:])
 	}
 	for _, candidate := range candidates {
 		if k.path(candidate) == path {

@@ -138,7 +138,7 @@ func (t *Table) Match(host, target string) (best *Site) {
 
 // Resolve is Locate for a reference that must lie in one site. It may hold a token.
 func (t *Table) Resolve(reference string) (Place, error) {
-	place, err := t.Locate(t.withoutTokensIn(reference))
+	place, err := t.Locate(t.WithoutTokens(reference))
 	if err != nil {
 		return Place{}, err
 	}

@@ -21,16 +21,10 @@ func (t *Table) WithoutPathToken(host, target string) string {
 	return target
 }
 
-// WithoutTokens removes the tokens of all sites from a target that is to be shown or looked up.
-func (t *Table) WithoutTokens(target string) string {
-	for _, s := range t.guarded {
-		target = s.Gate.Strip(target)
-	}
-	return target
-}
+func (t *Table) withoutTokensIn(reference string) string { return t.WithoutTokens(reference) }
 
-// withoutTokensIn is WithoutTokens for an operator's reference: a path, or a whole URL.
-func (t *Table) withoutTokensIn(reference string) string {
+// WithoutTokens removes the tokens of all sites from a path or a URL that is to be shown or looked up.
+func (t *Table) WithoutTokens(reference string) string {
 	target := reference
 	if _, _, rest, isURL := splitURL(reference); isURL && !strings.HasPrefix(reference, "/") {
 		target = rest
@@ -40,7 +34,11 @@ func (t *Table) withoutTokensIn(reference string) string {
 			target = rest
 		}
 	}
-	return strings.TrimSuffix(reference, target) + t.WithoutTokens(target)
+	lead := strings.TrimSuffix(reference, target)
+	for _, s := range t.guarded {
+		target = s.Gate.Strip(target)
+	}
+	return lead + target
 }
 
 // Evaded finds a site with a token whose files a request might reach through matched, by
@@ -92,8 +90,10 @@ func (t *Table) RootOf(s *Site, scheme, host string) Root {
 // WithToken puts a path segment with a token of the site from into an absolute or
 // root-relative URL. It declines any URL that does not lead back to the node.
 func (t *Table) WithToken(from *Site, root Root, reference, segment string) (string, bool) {
-	_, host, target, isAbsolute := splitURL(reference)
+	scheme, host, target, isAbsolute := splitURL(reference)
 	switch {
+	case scheme != "" && !strings.EqualFold(scheme, "http") && !strings.EqualFold(scheme, "https"):
+		return "", false
 	case !isAbsolute && !strings.HasPrefix(reference, "/"), strings.HasPrefix(reference, `/\`): // browsers read that as two slashes
 		return "", false
 	case !isAbsolute:
