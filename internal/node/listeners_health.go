@@ -1,10 +1,10 @@
 package node
 
 import (
-	"io"
 	"net/http"
 	"strings"
 
+	"ravencache/internal/admin"
 	"ravencache/internal/front"
 )
 
@@ -31,9 +31,5 @@ func (h clientHandler) ServeHTTP(w http.ResponseWriter, r *http.Request) {
 		return
 	}
 	w.Header().Set("Cache-Control", "no-store")
-	if !h.node.Ready() {
-		http.Error(w, "starting or draining", http.StatusServiceUnavailable)
-		return
-	}
-	_, _ = io.WriteString(w, "ok\n")
+	admin.Readiness(h.node)(w, r)
 }
