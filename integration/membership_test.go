@@ -31,7 +31,7 @@ func TestTheSecretIsChangedOneNodeAtATime(t *testing.T) {
 			lacks(t, nodes[0].Log()+nodes[1].Log(), "wrong secret", bb.Secret, next)
 		}
 	}
-	outsider := bb.StartNode(t, origin.URL, bb.ClusterSettings("with the old secret", nodes...)...)
+	outsider := bb.StartNode(t, origin.URL, bb.ClusterSettings("outsider", nodes...)...)
 	awaitLog(t, outsider, "wrong secret")
 	equal(t, "the outsider's members", len(outsider.Status().Members), 1)
 }

@@ -1,53 +1,51 @@
 package proxy
 
 import (
+	"context"
 	"net/http"
 	"time"
 
-	"ravencache/cluster"
+	"ravencache/internal/purge"
 	"ravencache/proxy/internal/peerproto"
 )
 
-// invalidator retires an object that has changed at the origin, here and at peers.
+// invalidationWait is how long a response waits for peers to have its invalidations.
+const invalidationWait = 250 * time.Millisecond
+
+// invalidator retires an object that has changed at the origin. Any node may hold it, so the
+// invalidation goes into a log that all nodes share, and that outlives a restart.
 type invalidator struct {
 	*node
 	cache *cache
 }
 
-// afterUnsafe follows RFC 9111 section 4.4. A POST to an unknown URL is most
-// often a licence request or a beacon, so only its home is told.
+// afterUnsafe follows RFC 9111 section 4.4.
 func (v *invalidator) afterUnsafe(r *request, response http.Header) {
-	if r.method != http.MethodPost || r.identified || r.expectsManifest {
-		v.everywhere(r)
-	} else {
-		v.atHome(r)
-	}
+	changed := []*request{r}
 	for _, name := range [...]string{"Location", "Content-Location"} {
 		if key, ok := r.resolve(response.Get(name)); ok {
-			v.atHome(r.derive(key, peerproto.ForSupport))
+			changed = append(changed, r.derive(key, peerproto.ForSupport))
 		}
 	}
+	v.everywhere(changed...)
 }
 
-func (v *invalidator) everywhere(r *request) { v.at(v.cluster.Peers(), r) }
-
-func (v *invalidator) atHome(r *request) {
-	var peers []*cluster.Peer
-	if home := v.cluster.Home(r.place(wholeObject)); home != nil {
-		peers = append(peers, home)
+func (v *invalidator) everywhere(changed ...*request) {
+	v.here(changed...)
+	released := v.purges.Released()
+	for _, r := range changed {
+		message := peerproto.Request{Site: r.site.Name, Target: r.target, Header: r.fields.Header}
+		v.tell(released, peerproto.MethodInvalidate, message.Encode())
 	}
-	v.at(peers, r)
 }
 
-func (v *invalidator) at(peers []*cluster.Peer, r *request) {
-	v.here(r)
-	message := peerproto.Request{Site: r.site.Name, Target: r.target, Header: r.fields.Header}
-	v.tell(peers, peerproto.MethodInvalidate, message.Encode())
-}
-
-// here also looks up the variant that r selects, which removes its file, so that it
-// stays gone after a restart.
-func (v *invalidator) here(r *request) {
-	v.cache.store.Invalidate(r.key, time.Now())
-	v.cache.lookup(r.onOwnBehalf(peerproto.ForSupport), time.Now())
+// here reaches this node and every peer that keeps the log, which the first release does not.
+func (v *invalidator) here(changed ...*request) {
+	_, invalidations := v.cache.store.Logs()
+	for _, r := range changed {
+		invalidations.Issue(purge.Order{Kind: purge.Object, Object: purge.Spell(r.key).ID()})
+	}
+	ctx, cancel := context.WithTimeout(v.tasks.Context(), invalidationWait)
+	defer cancel()
+	v.purges.SpreadInvalidations(ctx)
 }

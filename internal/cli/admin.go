@@ -79,6 +79,9 @@ func writeStatus(w io.Writer, s api.Status) {
 	if s.Cache.DiskFailing {
 		fmt.Fprintln(w, "\tTHE CACHE DIRECTORY CANNOT BE WRITTEN")
 	}
+	for _, problem := range s.Problems {
+		fmt.Fprintf(w, "PROBLEM\t%s\n", printable(problem))
+	}
 	t := s.Traffic
 	fmt.Fprintf(w, "traffic\t%d requests, %s sent, %s of it without the origin; %s fetched, %s sent to peers\n",
 		t.Requests, config.Size(t.SentBytes), config.Size(t.SavedBytes), config.Size(t.OriginBytes), config.Size(t.PeerBytes))
@@ -102,6 +105,9 @@ func writeStatus(w io.Writer, s api.Status) {
 			note += ", AVOIDED"
 		}
 		fmt.Fprintf(w, "%s\t%s (%s), %s\n", heading, printable(m.Name), config.Size(m.Capacity), note)
+	}
+	if len(s.Absent) > 0 {
+		fmt.Fprintf(w, "absent\t%s\n", names(s.Absent))
 	}
 }
 

@@ -37,6 +37,9 @@ func purgeCommand() *cobra.Command {
 
 func writePurge(w io.Writer, r api.PurgeResult) {
 	fmt.Fprintln(w, "purged on", names(r.Done))
+	if len(r.Unsaved) > 0 {
+		fmt.Fprintln(w, "not yet on disk, so a restart could undo it:", names(r.Unsaved))
+	}
 	if len(r.Pending) > 0 {
 		fmt.Fprintln(w, "not reached, and will purge when they can be:", names(r.Pending))
 	}

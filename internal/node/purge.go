@@ -47,7 +47,7 @@ func (n *Node) Purge(ctx context.Context, r api.PurgeRequest) (api.PurgeResult, 
 		orders = append(orders, order)
 	}
 	outcome := n.purges.Purge(ctx, orders...)
-	return api.PurgeResult{Done: outcome.Done, Pending: outcome.Pending}, nil
+	return api.PurgeResult{Done: outcome.Done, Pending: outcome.Pending, Unsaved: outcome.Unsaved}, nil
 }
 
 // forgetPurged drops what was learned from responses that have been purged since.
