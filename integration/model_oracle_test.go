@@ -119,8 +119,7 @@ func (o modelOracle) wasFetchedFor(e *viewerExchange, label contentLabel) bool {
 
 func (o modelOracle) checkNotRetired(e *viewerExchange, label contentLabel) error {
 	for _, r := range o.retirements {
-		applies := r.path == label.path && (r.onlyAt == nil || r.onlyAt == e.entrance.node)
-		if applies && r.done.Before(e.sent) && label.version < r.version {
+		if r.path == label.path && r.done.Before(e.sent) && label.version < r.version {
 			return fmt.Errorf("an old version after a purge or an unsafe method: %s, done at %s", r.how, o.clock(r.done))
 		}
 	}

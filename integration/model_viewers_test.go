@@ -70,7 +70,6 @@ type retirement struct {
 	path    string
 	version int
 	done    time.Time
-	onlyAt  *bb.Node // nil for all nodes
 }
 
 // rememberedResponses is enough for a crowd to hold both present and outdated validators.
@@ -312,10 +311,6 @@ func (m *modelRun) changeAndPurge(node *bb.Node, path string, request api.PurgeR
 
 func (m *modelRun) changeByMethod(via *entrance, path, method string) {
 	retired := retirement{how: method + " at " + via.node.Name, path: path, version: m.origin.change(path)}
-	if method == http.MethodPost {
-		// Most are beacons, so a node does not tell all its peers.
-		retired.onlyAt = via.node
-	}
 	// It may fail on a connection to the origin that an outage has just closed.
 	began := time.Now()
 	succeeded := m.roundTrip(via, method, path, http.Header{}).Status == http.StatusNoContent

@@ -1,5 +1,11 @@
 package node
 
+import (
+	"slices"
+
+	"ravencache/cluster"
+)
+
 const noPeerInReach = "no peer has been in reach since the start, so this node may serve what was purged while it was down"
 
 // Problems says what is wrong with this node, though it serves. It is empty when all is well.
@@ -14,7 +20,7 @@ func (n *Node) Problems() []string {
 	if err := n.proxy.OriginTrouble(); err != nil {
 		problems = append(problems, err.Error())
 	}
-	if !n.purges.HeardFromPeer() && len(n.absent()) > 0 {
+	if !n.purges.HeardFromPeer() && (len(n.absent()) > 0 || slices.ContainsFunc(n.cluster.Peers(), (*cluster.Peer).Avoided)) {
 		problems = append(problems, noPeerInReach)
 	}
 	for _, other := range n.cluster.Namesakes() {
