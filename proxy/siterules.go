@@ -57,7 +57,8 @@ func (r *request) forceLifetime(head *segcache.Head, public bool) bool {
 		lifetime = r.site.ForceManifestTTL.Std()
 	}
 	if lifetime > 0 {
-		head.Born, head.Lifetime, head.NeverStale = head.Fetched, lifetime, false
+		d := httpcache.ResponseDirectives(head.Header)
+		head.Born, head.Lifetime, head.NeverStale = head.Fetched, lifetime, d.MustRevalidate || d.ProxyRevalidate
 	}
 	return lifetime > 0
 }

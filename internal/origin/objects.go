@@ -1,7 +1,9 @@
 package origin
 
 import (
-	"mime"
+	"bufio"
+	"bytes"
+	"io"
 	"net/http"
 	"net/url"
 	"slices"
@@ -10,7 +12,11 @@ import (
 	"ravencache/internal/spelling"
 )
 
-const onlyObjects = "only objects can be read here"
+const (
+	onlyObjects = "only objects can be read here"
+	// listingStart holds an XML declaration and the name of the root element.
+	listingStart = 256
+)
 
 // objectGuard lets a viewer do nothing with the node's S3 keys but read objects. It takes a
 // request whose URL holds only the target, as Opaque.
@@ -66,11 +72,19 @@ func namesOperation(query string) bool {
 	return false
 }
 
-// isListing tells S3's own XML from an object, which always has an entity tag.
+// isListing tells a bucket's contents from an object, which always has an entity tag. It
+// leaves the body whole.
 func isListing(resp *http.Response) bool {
-	mediaType, _, _ := mime.ParseMediaType(resp.Header.Get("Content-Type"))
-	isXML := mediaType == "" || mediaType == "application/xml" || mediaType == "text/xml"
-	return resp.StatusCode == http.StatusOK && isXML && resp.Header["Etag"] == nil
+	if resp.StatusCode != http.StatusOK || resp.Header["Etag"] != nil {
+		return false
+	}
+	whole := bufio.NewReader(resp.Body)
+	start, _ := whole.Peek(listingStart) // a read that has failed fails again
+	resp.Body = struct {
+		io.Reader
+		io.Closer
+	}{whole, resp.Body}
+	return bytes.Contains(start, []byte("<ListBucketResult"))
 }
 
 func refusal(status int) *http.Response {

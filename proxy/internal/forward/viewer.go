@@ -3,11 +3,9 @@ package forward
 import (
 	"net/http"
 	"net/netip"
-	"slices"
 	"strings"
 
 	"ravencache/internal/config"
-	"ravencache/internal/httpcache"
 )
 
 // Viewer finds the address of a request that came from peer. It goes back along
@@ -21,15 +19,15 @@ func Viewer(h http.Header, peer string, trusted config.Networks) string {
 	if !trusted.Contains(viewer) {
 		return peer
 	}
-	hops := slices.Collect(httpcache.Members(h[forwardedFor]))
+	hops := strings.Split(strings.Join(h[forwardedFor], ","), ",") // a viewer's quote must not swallow what a proxy adds
 	for len(hops) > 0 && trusted.Contains(viewer) {
-		earlier, ok := addressIn(hops[len(hops)-1])
+		earlier, ok := addressIn(strings.TrimSpace(hops[len(hops)-1]))
 		if !ok {
 			break
 		}
 		viewer, hops = earlier, hops[:len(hops)-1]
 	}
-	if h[forwardedFor] = []string{strings.Join(hops, ", ")}; len(hops) == 0 {
+	if h[forwardedFor] = []string{strings.Join(hops, ",")}; len(hops) == 0 {
 		delete(h, forwardedFor)
 	}
 	return viewer.Unmap().WithZone("").String()

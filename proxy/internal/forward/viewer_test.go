@@ -7,11 +7,16 @@ import (
 	"ravencache/internal/config"
 )
 
-func TestTheViewerIsTheLastAddressThatIsNotTrusted(t *testing.T) {
+func documentationRange(t testing.TB) config.Networks {
 	trusted := make(config.Networks, 1)
 	if err := trusted[0].UnmarshalText([]byte("192.0.2.0/24")); err != nil {
 		t.Fatal(err)
 	}
+	return trusted
+}
+
+func TestTheViewerIsTheLastAddressThatIsNotTrusted(t *testing.T) {
+	trusted := documentationRange(t)
 	for _, c := range []struct {
 		peer             string
 		lines            []string
@@ -29,4 +34,16 @@ func TestTheViewerIsTheLastAddressThatIsNotTrusted(t *testing.T) {
 			t.Errorf("%q from %s: %s, and the origin sees %q", c.lines, c.peer, f.Client, f.ForRelay("").Get(forwardedFor))
 		}
 	}
+}
+
+// FuzzViewer holds that nothing which a viewer writes can replace what a trusted proxy adds.
+func FuzzViewer(f *testing.F) {
+	f.Add("192.0.2.9, [::1]:1")
+	f.Add(`"`)
+	trusted := documentationRange(f)
+	f.Fuzz(func(t *testing.T, forged string) {
+		if got := Viewer(http.Header{forwardedFor: {forged + ", 198.51.100.1"}}, "192.0.2.1", trusted); got != "198.51.100.1" {
+			t.Errorf("after %q the viewer is %s", forged, got)
+		}
+	})
 }
