@@ -112,7 +112,7 @@ func TestCorpusRoundTrip(t *testing.T) {
 
 func TestCorpusSplicesByteForByte(t *testing.T) {
 	// An independent statement of where URLs stand.
-	places := regexp.MustCompile(`(<(?:BaseURL|Location|PatchLocation)\b[^>]*>\s*|\s(?:media|initialization|sourceURL|xlink:href)="|<UTCTiming[^>]*value=")(https?:)?//`)
+	places := regexp.MustCompile(`(<(?:BaseURL|Location|PatchLocation|ContentSteering)\b[^>]*>\s*|\s(?:media|initialization|sourceURL|xlink:href)="|<UTCTiming[^>]*value=")(https?:)?//`)
 	comments := regexp.MustCompile(`(?s)<!--.*?-->`)
 	eachCorpusManifest(t, func(t *testing.T, body []byte) {
 		out, changed, err := Splice(body, func(url string) (string, bool) {

@@ -101,6 +101,8 @@ type Media struct {
 	Range           string // "first-last", or empty for all of URL
 	Number          uint64
 	Start, Duration time.Duration // Start counts from the start of the presentation
+	// InitURL and InitRange are set in a playlist, whose segments may have different ones.
+	InitURL, InitRange string
 }
 
 // All yields the rung's segments from the first. An open-ended rung never
@@ -121,7 +123,7 @@ func (r *Rung) From(start time.Duration) iter.Seq[Media] {
 		for at := range r.timeline.from(r.ordinalAt(start)) {
 			m := Media{Number: at.number}
 			if r.stretch != nil {
-				m.Number = uint64(r.sequenceOf(at))
+				m.Number, m.InitURL, m.InitRange = uint64(r.sequenceOf(at)), r.InitURL, r.InitRange
 			}
 			m.Start, m.Duration = r.span(at)
 			if r.list == nil {

@@ -159,6 +159,9 @@ func (l *playlist) outline(live bool) Outline {
 			o.Tail = append(o.Tail, mark)
 		}
 	}
+	if l.stretches[len(l.stretches)-1].stretch.growing {
+		o.Tail = o.Tail[:len(o.Tail)-1]
+	}
 	o.Tail = append([]Mark(nil), o.Tail[max(len(o.Tail)-tailLength, 0):]...)
 	return o
 }

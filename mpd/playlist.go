@@ -25,14 +25,14 @@ type Listing struct {
 	Parts    []string // URLs of the low-latency parts that are files of their own
 	Breaks   uint64   // the discontinuities so far, with those that have left a live window
 	Live     bool
+	Growing  bool // the last segment is not whole yet, and its duration is a guess
 }
 
 // Listed is one segment of a Listing. Its Number is its media sequence number.
 type Listed struct {
 	Media
-	InitURL, InitRange string
-	Date               int64 // of its first sample, in Unix milliseconds; 0 if unknown
-	Break              bool  // a discontinuity precedes it
+	Date  int64 // of its first sample, in Unix milliseconds; 0 if unknown
+	Break bool  // a discontinuity precedes it
 }
 
 // playlist is what a rung keeps of a Listing.
@@ -46,6 +46,7 @@ type playlist struct {
 type stretch struct {
 	sequence, ordinal int64 // of its first segment
 	dateShift         int64 // from media time to the date, in milliseconds; 0 if there is none
+	growing           bool  // its last segment is not whole yet
 }
 
 // Resolve makes a manifest's reference absolute, spelled as players send it.
@@ -62,6 +63,9 @@ func (r *Rung) List(l Listing) (usual time.Duration) {
 		}
 		r.listing.divide(l.Segments[from:to], from)
 		from = to
+	}
+	if n := len(r.listing.stretches); n > 0 {
+		r.listing.stretches[n-1].stretch.growing = l.Growing
 	}
 	if l.Live {
 		r.listing.dropOldest()
@@ -80,8 +84,8 @@ func (r *Rung) List(l Listing) (usual time.Duration) {
 	return usual
 }
 
-// Joined is r, as a multivariant playlist describes it, with the segments of its media playlist.
-func (r *Rung) Joined(media *Rung) *Rung {
+// joined is r, as a multivariant playlist describes it, with the segments of its media playlist.
+func (r *Rung) joined(media *Rung) *Rung {
 	joined := *media
 	joined.ID, joined.Playlist, joined.Codecs, joined.FrameRate = r.ID, r.Playlist, r.Codecs, r.FrameRate
 	joined.Bandwidth, joined.Width, joined.Height = r.Bandwidth, r.Width, r.Height

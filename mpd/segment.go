@@ -29,6 +29,7 @@ type Segment struct {
 	Slot            int64
 	Start, Duration time.Duration // Start counts from the start of the presentation
 	Estimated       bool          // outside the known live window, so the times are nominal
+	Growing         bool          // a playlist names only parts of it so far
 	Since           time.Time     // copies fetched before this hold earlier content
 
 	entry         *entry
@@ -49,6 +50,7 @@ func (s *Segment) fill(h *hit) {
 	r := e.rendition
 	s.Position, s.Slot, s.Estimated = v.position(r, h.at), v.slot(r, h.at), h.at.estimated
 	s.Start, s.Duration = r.span(h.at)
+	s.Growing = r.stretch != nil && r.stretch.growing && !s.Whole && !s.Estimated && h.at.ordinal == r.timeline.len()-1
 }
 
 func (s *Segment) isMedia() bool { return s.entry != nil && !s.Init && !s.Whole }

@@ -14,14 +14,17 @@ const SniffLen = 16 << 10
 // manifest. While decided is false it needs more; a body that ends before
 // then is no manifest.
 func Sniff(prefix []byte) (isMPD, decided bool) {
-	if len(prefix) >= SniffLen {
-		isMPD, _ = sniffCompressed(prefix[:SniffLen])
-		return isMPD, true
-	}
-	return sniffCompressed(prefix)
+	root, decided := sniffLimited(prefix)
+	return root == "MPD", decided
 }
 
-func sniffCompressed(prefix []byte) (isMPD, decided bool) {
+// sniffLimited finds the name of the root element, which is empty if there is none.
+func sniffLimited(prefix []byte) (root string, decided bool) {
+	root, decided = sniffCompressed(prefix[:min(len(prefix), SniffLen)])
+	return root, decided || len(prefix) >= SniffLen
+}
+
+func sniffCompressed(prefix []byte) (root string, decided bool) {
 	if !hasPrefix(prefix, gzipMagic) {
 		return sniffEncoded(prefix)
 	}
@@ -31,13 +34,13 @@ func sniffCompressed(prefix []byte) (isMPD, decided bool) {
 		r.Multistream(false)
 		plain, err = io.ReadAll(io.LimitReader(r, SniffLen))
 	}
-	isMPD, decided = sniffEncoded(plain)
-	return isMPD, decided || !errors.Is(err, io.ErrUnexpectedEOF)
+	root, decided = sniffEncoded(plain)
+	return root, decided || !errors.Is(err, io.ErrUnexpectedEOF)
 }
 
-func sniffEncoded(prefix []byte) (isMPD, decided bool) {
+func sniffEncoded(prefix []byte) (root string, decided bool) {
 	if len(prefix) < len(utf8BOM) {
-		return false, false
+		return "", false
 	}
 	bom, wide := detectUnicode(prefix)
 	text := prefix[bom:]
@@ -48,15 +51,15 @@ func sniffEncoded(prefix []byte) (isMPD, decided bool) {
 }
 
 // sniffText skips the prolog and looks at the name of the root element.
-func sniffText(text []byte) (isMPD, decided bool) {
+func sniffText(text []byte) (root string, decided bool) {
 	for {
 		text = bytes.TrimLeft(text, xmlSpace)
 		var end string
 		switch {
 		case len(text) > 0 && text[0] != '<':
-			return false, true
+			return "", true
 		case len(text) < len("<!--"):
-			return false, false
+			return "", false
 		case hasPrefix(text, "<?"):
 			end = "?>"
 		case hasPrefix(text, "<!--"):
@@ -71,19 +74,19 @@ func sniffText(text []byte) (isMPD, decided bool) {
 		}
 		var closed bool
 		if _, text, closed = bytes.Cut(text, []byte(end)); !closed {
-			return false, false
+			return "", false
 		}
 	}
 }
 
-func sniffRoot(tag []byte) (isMPD, decided bool) {
+func sniffRoot(tag []byte) (root string, decided bool) {
 	for i, c := range tag {
 		if c > '~' {
-			return false, true // such as an MP4 box whose size begins like UTF-16's '<'
+			return "", true // such as an MP4 box whose size begins like UTF-16's '<'
 		}
 		if c <= ' ' || c == '>' || c == '/' {
-			return string(tag[bytes.IndexByte(tag[:i], ':')+1:i]) == "MPD", true
+			return string(tag[bytes.IndexByte(tag[:i], ':')+1 : i]), true
 		}
 	}
-	return false, false
+	return "", false
 }

@@ -17,21 +17,21 @@ import (
 // anew. Every other byte stays, in the body's own encoding. If nothing changes,
 // or on an error, out is body itself.
 func Splice(body []byte, rewrite func(absoluteURL string) (string, bool)) (out []byte, changed bool, err error) {
-	return splice(body, rewrite, false)
+	return splice(body, (*document).tree, rewrite, false)
 }
 
 // SpliceRooted is Splice that also offers the URLs that start with a single slash. It
 // leaves out those that may resolve against an absolute BaseURL which rewrite declines.
 func SpliceRooted(body []byte, rewrite func(url string) (string, bool)) (out []byte, changed bool, err error) {
-	return splice(body, rewrite, true)
+	return splice(body, (*document).tree, rewrite, true)
 }
 
-func splice(body []byte, rewrite func(string) (string, bool), rooted bool) (out []byte, changed bool, err error) {
+func splice(body []byte, read func(*document) (*element, error), rewrite func(string) (string, bool), rooted bool) (out []byte, changed bool, err error) {
 	doc, err := newDocument(body)
 	if err != nil {
 		return body, false, err
 	}
-	root, err := doc.tree()
+	root, err := read(doc)
 	if err != nil {
 		return body, false, err
 	}
@@ -95,7 +95,7 @@ func (s *splicer) visit(e *element, rooted bool) {
 			s.offer(a.Value, from, to, e.name == "UTCTiming", rooted)
 		}
 	}
-	if holdsURL(e.name) && len(e.children) == 0 {
+	if e.isURL && len(e.children) == 0 {
 		s.offer(string(e.text), e.content, e.end, false, rooted)
 	}
 	below := rooted && !s.declinesBase(e, false)

@@ -24,20 +24,44 @@ func (l *Ladder) ownRung() int {
 
 func (m *Manifest) isPlaylist() bool { return len(m.Ladders) > 0 && m.Ladders[0].isListed() }
 
+func (m *Manifest) isMediaPlaylist() bool { return m.isPlaylist() && !m.IsMultivariant() }
+
 // IsMultivariant reports a playlist of playlists.
 func (m *Manifest) IsMultivariant() bool {
 	return m.isPlaylist() && m.Ladders[0].ownRung() < 0
 }
 
-// Multivariant finds the playlist that names a media playlist's cache key, or returns nil.
-func (x *Index) Multivariant(cacheKey string) (m *Manifest, title string) {
+// Multivariant finds the playlist that names a media playlist's cache key, and its
+// ladder there. m is nil if there is none.
+func (x *Index) Multivariant(cacheKey string) (m *Manifest, title string, l *Ladder) {
 	x.mu.RLock()
 	defer x.mu.RUnlock()
 	var named hit
 	if x.variants.find(cacheKey, &named); named.entry == nil {
-		return nil, ""
+		return nil, "", nil
 	}
-	return named.entry.view.title.manifest, named.entry.view.title.key
+	v := named.entry.view
+	return v.title.manifest, v.title.key, v.ladder
+}
+
+// Complete is a multivariant playlist's ladder with the segments of its rungs. load reads
+// a media playlist, or returns nil to leave its rung without segments.
+func (l *Ladder) Complete(load func(url string) (*Manifest, error)) (*Ladder, error) {
+	whole := *l
+	whole.Rungs = slices.Clone(l.Rungs)
+	for i, r := range l.Rungs {
+		m, err := load(r.Playlist)
+		if err != nil {
+			return nil, err
+		}
+		if m != nil && m.isMediaPlaylist() {
+			own := m.Ladders[0]
+			whole.Rungs[i] = r.joined(own.Rungs[own.ownRung()])
+			whole.Live, whole.Segments = whole.Live || own.Live, max(whole.Segments, own.Segments)
+			whole.SegmentDuration = cmp.Or(whole.SegmentDuration, own.SegmentDuration)
+		}
+	}
+	return &whole, nil
 }
 
 // addPlaylist is Add for either kind of playlist.
@@ -51,7 +75,7 @@ func (x *Index) addPlaylist(title string, m *Manifest, since, now time.Time) (ev
 	for _, l := range m.Ladders {
 		for _, r := range l.Rungs {
 			key := x.key.orEmpty(r.Playlist)
-			if media := x.Manifest(key); media != nil && len(media.Ladders) == 1 && media.Ladders[0].ownRung() >= 0 {
+			if media := x.Manifest(key); media != nil && media.isMediaPlaylist() {
 				if joined := x.join(key, media); !sameLadder(joined.Ladders[0], media.Ladders[0]) {
 					evicted = append(evicted, x.add(key, joined, time.Time{}, now)...)
 				}
@@ -81,7 +105,7 @@ func (x *Index) join(title string, m *Manifest) *Manifest {
 	l := *family.ladder
 	l.Live, l.Segments, l.SegmentDuration = own.Live, own.Segments, own.SegmentDuration
 	l.Multivariant, l.id, l.Rungs = family.title.key, family.id, slices.Clone(l.Rungs)
-	l.Rungs[named.entry.rung] = l.Rungs[named.entry.rung].Joined(own.Rungs[own.ownRung()])
+	l.Rungs[named.entry.rung] = l.Rungs[named.entry.rung].joined(own.Rungs[own.ownRung()])
 	joined := *m
 	joined.Ladders = []*Ladder{&l}
 	return &joined

@@ -14,13 +14,14 @@ type element struct {
 	name     string
 	attrs    []xml.Attr
 	children []*element
+	isURL    bool
 	text     []byte // only where it is a URL
 	// Offsets into document.text: the start tag, the content, the end tag.
 	start, content, end int
 }
 
 func holdsURL(name string) bool {
-	return name == "BaseURL" || name == "Location" || name == "PatchLocation"
+	return name == "BaseURL" || name == "Location" || name == "PatchLocation" || name == "ContentSteering"
 }
 
 func (e *element) lookup(name string) (string, bool) {
@@ -92,16 +93,25 @@ type treeBuilder struct {
 	open         []openElement
 	elements     int
 	dashPrefixes map[string]bool
+	isForest     bool // root is not in the document, and stays open to its end
 }
 
 // tree reads the document up to the end of its root element.
 func (d *document) tree() (*element, error) {
-	decoder := xml.NewDecoder(bytes.NewReader(d.text[d.start:]))
 	b := treeBuilder{doc: d, dashPrefixes: map[string]bool{"": true}}
+	return b.read()
+}
+
+func (b *treeBuilder) read() (*element, error) {
+	d := b.doc
+	decoder := xml.NewDecoder(bytes.NewReader(d.text[d.start:]))
 	for b.root == nil || len(b.open) > 0 {
 		from := d.start + int(decoder.InputOffset())
 		token, err := decoder.RawToken()
 		to := d.start + int(decoder.InputOffset())
+		if errors.Is(err, io.EOF) && b.isForest && len(b.open) == 1 {
+			break
+		}
 		if err != nil {
 			return nil, b.explain(err, to)
 		}
@@ -111,7 +121,7 @@ func (d *document) tree() (*element, error) {
 		case xml.EndElement:
 			err = b.pop(t, from)
 		case xml.CharData:
-			if n := len(b.open); n > 0 && b.open[n-1].kept != nil && holdsURL(b.open[n-1].kept.name) {
+			if n := len(b.open); n > 0 && b.open[n-1].kept != nil && b.open[n-1].kept.isURL {
 				b.open[n-1].kept.text = append(b.open[n-1].kept.text, t...)
 			}
 		}
@@ -157,6 +167,10 @@ func (b *treeBuilder) push(t xml.StartElement, from, to int) error {
 		}
 	}
 	e := &element{name: t.Name.Local, attrs: t.Attr, start: from, content: to}
+	e.isURL = holdsURL(e.name) || b.isForest && patchesURL(e)
+	if b.isForest && len(b.open) == 1 {
+		b.dashPrefixes[t.Name.Space] = true
+	}
 	if b.root == nil {
 		b.root, b.dashPrefixes[t.Name.Space] = e, true
 	} else if parent := b.open[len(b.open)-1].kept; parent != nil && b.dashPrefixes[t.Name.Space] {

@@ -39,6 +39,9 @@ const (
 
 // suffices reports that a stored object holds all that r wants of its file.
 func (a *assembler) suffices(r *request, stored *segcache.Head) bool {
+	if _, unread := r.unreadIndexIn(stored); unread > 0 || r.reachesPast(stored) {
+		return false
+	}
 	return !stored.IsBlock() || covers(stored, r.partOf(stored, stored.Total)) && a.files.isCurrent(stored)
 }
 
@@ -48,8 +51,13 @@ func covers(block *segcache.Head, p part) bool {
 
 // complete turns an outcome that is one block into the whole file.
 func (a *assembler) complete(r *request, got outcome) (outcome, error) {
+	got, err := a.followGrowth(r, got)
+	if err != nil {
+		return outcome{}, err
+	}
 	for try := 1; got.kind == gotResponse; try++ {
 		first := got.response
+		r.readIndex(first)
 		switch {
 		case first.IsBlock():
 			file, state, err := a.assemble(r, first)
@@ -68,7 +76,6 @@ func (a *assembler) complete(r *request, got outcome) (outcome, error) {
 		if try == maxAssemblies {
 			return outcome{kind: mustRelay}, nil
 		}
-		var err error
 		if got, err = a.filler.get(r); err != nil {
 			return outcome{}, err
 		}

@@ -4,7 +4,6 @@ import (
 	"net/http"
 	"slices"
 	"strconv"
-	"strings"
 	"time"
 
 	"ravencache/internal/httpcache"
@@ -42,6 +41,9 @@ func judge(r *request, got *reply, stale *segcache.Object) terms {
 	if !t.explicit {
 		got.Lifetime = defaultLifetime(r, got)
 	}
+	if got.isUnfinished(r) {
+		got.Lifetime, got.NeverStale = 0, true
+	}
 	// With credentials, the origin has vouched for the lifetime that it stated and no more.
 	// An ignored parameter may be a token, which the operator has waived only for hits.
 	got.Credentialed = !t.public || r.hasIgnoredQuery() && !d.Public && t.explicit && got.Lifetime == 0
@@ -66,6 +68,8 @@ func whyNotShared(r *request, got *reply, t terms, d *httpcache.Directives, stal
 		return "it was marked private, no-store or Vary: *"
 	case r.asked.NoStore:
 		return "the request said no-store"
+	case got.personal:
+		return "the manifest holds the value of a parameter that is not in the key"
 	case r.wantsOwn(got.Head):
 		return "it may be made for one viewer, since its request has a part that the site's rules keep out of the key"
 	}
@@ -89,7 +93,7 @@ func isRejection(status int) bool {
 
 func defaultLifetime(r *request, got *reply) time.Duration {
 	switch {
-	case got.BadManifest:
+	case got.BadManifest, r.isDecryptionKey():
 		return 0
 	case got.Manifest:
 		return r.Cache.ManifestTTL.Std()
@@ -102,11 +106,10 @@ func defaultLifetime(r *request, got *reply) time.Duration {
 }
 
 // mayOutliveOrigin reports a response that is better stale than missing (RFC 9111
-// section 4.2.4). A playlist may be live, and a response with neither a lifetime nor a
-// validator was made for the moment.
+// section 4.2.4). A manifest that was not understood may be live, and a response with neither
+// a lifetime nor a validator was made for the moment.
 func mayOutliveOrigin(r *request, got *reply) bool {
-	if extension := r.extension(); got.BadManifest || extension == ".m3u8" || extension == ".m3u" || extension == ".mpp" ||
-		strings.Contains(strings.ToLower(got.Header.Get("Content-Type")), "mpegurl") {
+	if got.BadManifest || r.isDecryptionKey() {
 		return false
 	}
 	return got.Lifetime > 0 || got.Status == http.StatusOK && (r.identified || got.Manifest || httpcache.CanValidate(got.Header))

@@ -167,6 +167,9 @@ func (got *reply) placeInFile(block, blockSize int64) placement {
 		delete(got.Header, "Content-Range")
 		return placed
 	}
+	if ok && block == 0 && offset == 0 && total == httpcache.Open && got.Size == httpcache.Open {
+		return perhapsPart // it is being written, and as a whole it can be shared
+	}
 	if !ok || offset != block || total == httpcache.Open || length != min(blockSize, total-offset) ||
 		got.Size != httpcache.Open && got.Size != length {
 		return unusablePart

@@ -2,17 +2,22 @@ package proxy
 
 import (
 	"bytes"
+	"cmp"
 	"io"
 	"net/http"
+	"slices"
+	"strings"
 	"time"
 
 	"go.uber.org/zap"
 
+	"ravencache/internal/hls"
 	"ravencache/internal/httpcache"
 	"ravencache/internal/logging"
 	"ravencache/internal/manifest"
 	"ravencache/internal/titles"
 	"ravencache/proxy/internal/body"
+	"ravencache/proxy/internal/memo"
 	"ravencache/proxy/internal/peerproto"
 	"ravencache/segcache"
 )
@@ -24,12 +29,14 @@ type manifests struct {
 	store  *segcache.Store
 	reader manifest.Reader
 	copies *manifest.Copies
+
+	unindexed *memo.Table[struct{}] // those that the index does not take
 }
 
 func newManifests(n *node, titles *titles.Library, store *segcache.Store) *manifests {
 	titles.Purged = store.PurgedSince
 	n.tasks.Go(func() { titles.Keep(n.tasks.Context()) })
-	return &manifests{n, titles, store, manifest.NewReader(), manifest.NewCopies()}
+	return &manifests{n, titles, store, manifest.NewReader(), manifest.NewCopies(), memo.New[struct{}](time.Minute, store.BannedSince)}
 }
 
 // isManifest looks at the start of the body if it must, and leaves it whole.
@@ -54,13 +61,15 @@ func (m *manifests) read(r *request, got *reply) (*titles.Parsed, []byte, error)
 		return nil, nil, err
 	}
 	parsed, text, err := m.parse(r, raw, got.Header)
+	got.personal = manifest.HoldsAny(text, r.ignoredParameters())
 	if err != nil {
 		m.countBad(r, err)
 		got.BadManifest, got.body = true, body.WithReader(got.body, io.MultiReader(bytes.NewReader(raw), got.body))
 		return nil, nil, nil
 	}
 	got.body.Close()
-	got.Manifest, got.Live, got.Incomplete = true, parsed.Live, false // a cut one would not have parsed
+	got.Manifest, got.Live = true, parsed.Live
+	got.Incomplete = got.Incomplete && parsed.HidesCuts && !parsed.Live // a live one is soon replaced
 	if httpcache.ResponseDirectives(got.Header).NoTransform {
 		return parsed, raw, nil
 	}
@@ -71,19 +80,36 @@ func (m *manifests) read(r *request, got *reply) (*titles.Parsed, []byte, error)
 
 // adopt indexes a manifest that has been judged, and returns the text that viewers get.
 func (m *manifests) adopt(r *request, got *reply, parsed *titles.Parsed, text []byte, stale *segcache.Object) []byte {
+	var lesson titles.Lesson
 	if later := m.laterThan(parsed, r, got, stale); later != nil {
 		text, got.Splice = later, stale.Splice
 	} else {
-		m.learn(parsed, titles.Arrival{
+		lesson = m.learn(parsed, titles.Arrival{
 			Asked: got.Fetched, Received: got.received, Variant: got.Variant,
-			Public: got.terms.public && !got.terms.private, Reusable: got.terms.shared && got.Lifetime > 0,
+			Public: got.terms.public && got.terms.shared, Reusable: got.terms.shared && got.Lifetime > 0,
 		})
 	}
 	got.Size = int64(len(text))
-	if got.Live {
-		got.applyLiveRules(parsed, text)
+	switch ended, mayReturn := manifest.EndedLifetime(lesson.LastLive, got.received); {
+	case got.Live:
+		got.applyLiveRules(r, text, manifest.LiveLifetime(parsed.Manifest), cmp.Or(parsed.MaxAge, parsed.UpdatePeriod))
+	case mayReturn:
+		got.applyLiveRules(r, text, min(ended, got.Lifetime), ended)
+	case parsed.Companion && !got.terms.explicit: // it may be made for each request
+		got.Live, got.Freshness = true, httpcache.Freshness{Born: got.Born, NeverStale: true}
 	}
 	return text
+}
+
+// ignoredParameters lists those that reach the origin and are not in the key, as "name=value".
+func (r *request) ignoredParameters() []string {
+	if !r.hasIgnoredQuery() {
+		return nil
+	}
+	_, sent, _ := strings.Cut(r.target, "?")
+	_, keyed, _ := strings.Cut(r.key, "?")
+	kept := strings.Split(keyed, "&")
+	return slices.DeleteFunc(strings.Split(sent, "&"), func(pair string) bool { return slices.Contains(kept, pair) })
 }
 
 func (m *manifests) parse(r *request, raw []byte, h http.Header) (parsed *titles.Parsed, text []byte, err error) {
@@ -95,7 +121,7 @@ func (m *manifests) parse(r *request, raw []byte, h http.Header) (parsed *titles
 
 func (m *manifests) countBad(r *request, cause error) {
 	m.counters.BadManifests.Add(1)
-	if m.quiet.Allow("manifest " + logging.Redact(r.key)) {
+	if m.quiet.Allow("manifest " + logging.Redact(titles.KeyOf(r.key))) {
 		m.log.Warn("a manifest was not understood and is relayed untouched", zap.String("url", logging.Redact(r.target)), zap.Error(cause))
 	}
 }
@@ -128,17 +154,21 @@ func (m *manifests) learn(parsed *titles.Parsed, how titles.Arrival) titles.Less
 	return lesson
 }
 
-// applyLiveRules shortens the lifetime that judge gave, in the node and in browsers.
-func (got *reply) applyLiveRules(parsed *titles.Parsed, text []byte) {
-	h, lifetime := got.Header, manifest.LiveLifetime(parsed.Manifest)
+// applyLiveRules shortens the lifetime that judge gave, in the node and in browsers. Those
+// may keep the origin's if that is at most inBrowsers.
+func (got *reply) applyLiveRules(r *request, text []byte, lifetime, inBrowsers time.Duration) {
+	h, written := got.Header, got.Fetched
 	if got.terms.explicit {
 		lifetime = min(lifetime, got.Lifetime)
 	}
-	got.Freshness = httpcache.Freshness{Born: got.Fetched.Add(-httpcache.StatedAge(h)), Lifetime: lifetime, NeverStale: true}
+	if hls.Blocks(r.key) { // the origin has waited for what it then sent
+		written = got.received
+	}
+	got.Live, got.Freshness = true, httpcache.Freshness{Born: written.Add(-httpcache.StatedAge(h)), Lifetime: lifetime, NeverStale: true}
 	h.Set("Etag", manifest.Tag(text))
 	delete(h, "Last-Modified")
 	d := httpcache.ResponseDirectives(h)
-	if got.terms.private || lifetime == 0 && d.MustValidate() || d.MaxAge.Set && d.MaxAge.Span <= parsed.UpdatePeriod {
+	if got.terms.private || lifetime == 0 && d.MustValidate() || d.MaxAge.Set && d.MaxAge.Span <= inBrowsers {
 		return
 	}
 	h.Set("Cache-Control", "max-age=0") // browsers must not keep it for long either
@@ -156,7 +186,7 @@ func (m *manifests) render(r *request, res *response) error {
 		Gzip: r.ranges == 0 && !r.asked.NoTransform && httpcache.AcceptsGzip(r.fields.Header),
 	}
 	made, kept := m.copies.Get(res.Head, audience)
-	indexed := r.knownManifest || m.titles.Index.Manifest(r.key) != nil
+	indexed := r.knownManifest || m.titles.Knows(r.key) || m.unindexed.Has(memo.Subject{Key: r.key})
 	if kept && indexed {
 		res.body.Close()
 	} else {
@@ -165,10 +195,7 @@ func (m *manifests) render(r *request, res *response) error {
 			return err
 		}
 		if !indexed {
-			if parsed, _, err := m.parse(r, text, res.Header); err == nil {
-				public := !res.own && !res.Credentialed && !r.fields.HasCredentials()
-				m.learn(parsed, titles.Arrival{Asked: res.Fetched, Received: res.Fetched, Variant: res.Variant, Public: public})
-			}
+			m.relearn(r, res, text)
 		}
 		if made = manifest.MakeCopy(res.Head, text, audience); !res.own {
 			m.copies.Put(res.Head, audience, made)
@@ -179,4 +206,15 @@ func (m *manifests) render(r *request, res *response) error {
 		res.Head = manifest.WithPresentDate(res.Head, time.Now())
 	}
 	return nil
+}
+
+// relearn indexes a manifest that came from the store or a peer.
+func (m *manifests) relearn(r *request, res *response, text []byte) {
+	parsed, _, err := m.parse(r, text, res.Header)
+	if err != nil || parsed.Companion {
+		m.unindexed.Set(memo.Subject{Key: r.key}, struct{}{})
+		return
+	}
+	public := !res.own && !res.Credentialed && !r.fields.HasCredentials()
+	m.learn(parsed, titles.Arrival{Asked: res.Fetched, Received: res.Fetched, Variant: res.Variant, Public: public})
 }

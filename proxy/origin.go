@@ -60,6 +60,7 @@ type reply struct {
 	confirmed *segcache.Object // the copy that a 304 was about; Head is then that copy's, updated
 	placement placement
 	manifest  bool // it is named like one, or begins like one
+	personal  bool // it is a manifest, and holds a parameter that is not in the key
 	terms     terms
 }
 

@@ -72,6 +72,7 @@ type ladder struct {
 	SetID           string           `json:"adaptation_set_id"`
 	ContentType     string           `json:"content_type"`
 	Language        string           `json:"language,omitempty"`
+	TrickPlay       bool             `json:"i_frames_only,omitzero"`
 	SegmentDuration float64          `json:"segment_duration"`
 	Representations []representation `json:"representations"`
 }
@@ -89,6 +90,8 @@ type representation struct {
 	ByteRanges   bool      `json:"byte_ranges"`
 	IndexRange   string    `json:"index_range,omitempty"`
 	Transrate    string    `json:"transrate,omitempty"`
+	Playlist     string    `json:"playlist,omitempty"`
+	Unread       string    `json:"playlist_error,omitempty"`
 	Init         *resource `json:"init,omitempty"`
 	SegmentCount *int      `json:"segment_count"` // null when there is no end
 	Segments     []segment `json:"segments"`
@@ -101,9 +104,10 @@ type resource struct {
 
 type segment struct {
 	resource
-	Number   uint64  `json:"number"`
-	Start    float64 `json:"start"`
-	Duration float64 `json:"duration"`
+	Number   uint64    `json:"number"`
+	Start    float64   `json:"start"`
+	Duration float64   `json:"duration"`
+	Init     *resource `json:"init,omitempty"` // where it is not the representation's
 }
 
 func describe(ctx context.Context, src *source, o Options) (*report, error) {
@@ -111,9 +115,13 @@ func describe(ctx context.Context, src *source, o Options) (*report, error) {
 	if err != nil {
 		return nil, err
 	}
-	m, err := mpd.Parse(body, src.base)
+	m, err := parse(body, src.base, nil)
 	if err != nil {
 		return nil, err
+	}
+	var unread map[string]string
+	if m.IsMultivariant() {
+		m, unread = followPlaylists(ctx, m, src)
 	}
 	r := &report{
 		URL: src.base, Live: m.Live, Duration: m.Duration.Seconds(), UpdatePeriod: m.UpdatePeriod.Seconds(),
@@ -124,10 +132,11 @@ func describe(ctx context.Context, src *source, o Options) (*report, error) {
 	for _, l := range m.Ladders {
 		out := ladder{
 			Period: l.Period, PeriodID: l.PeriodID, PeriodStart: l.PeriodStart.Seconds(), SetID: l.SetID,
-			ContentType: l.ContentType, Language: l.Language, SegmentDuration: l.SegmentDuration.Seconds(),
+			ContentType: l.ContentType, Language: l.Language, TrickPlay: l.TrickPlay, SegmentDuration: l.SegmentDuration.Seconds(),
 		}
 		for i, rung := range l.Rungs {
 			rep := describeRung(rung, min(o.Limit, maxListed+1-listed))
+			rep.Unread = unread[rung.Playlist]
 			if listed += len(rep.Segments); listed > maxListed {
 				return nil, fmt.Errorf("the report would list more than %d segments; lower --limit", maxListed)
 			}
@@ -149,7 +158,7 @@ func describeRung(r *mpd.Rung, limit int) representation {
 		ID: r.ID, Bandwidth: r.Bandwidth, Codecs: r.Codecs, MimeType: r.MimeType,
 		Width: r.Width, Height: r.Height, FrameRate: r.FrameRate,
 		Encrypted: r.Encrypted, Interlaced: r.Interlaced, ByteRanges: r.ByteRanges, IndexRange: r.IndexRange,
-		SegmentCount: new(r.Segments), Segments: []segment{},
+		Playlist: r.Playlist, SegmentCount: new(r.Segments), Segments: []segment{},
 	}
 	if r.InitURL != "" {
 		rep.Init = &resource{r.InitURL, r.InitRange}
@@ -161,7 +170,11 @@ func describeRung(r *mpd.Rung, limit int) representation {
 		if len(rep.Segments) == limit {
 			break
 		}
-		rep.Segments = append(rep.Segments, segment{resource{m.URL, m.Range}, m.Number, m.Start.Seconds(), m.Duration.Seconds()})
+		s := segment{resource: resource{m.URL, m.Range}, Number: m.Number, Start: m.Start.Seconds(), Duration: m.Duration.Seconds()}
+		if m.InitURL != "" && (m.InitURL != r.InitURL || m.InitRange != r.InitRange) {
+			s.Init = &resource{m.InitURL, m.InitRange}
+		}
+		rep.Segments = append(rep.Segments, s)
 	}
 	return rep
 }

@@ -157,15 +157,16 @@ func TestErrors(t *testing.T) {
 		}
 	})
 	for cause, o := range map[string]Options{
-		"404 Not Found":             {Source: origin + "/absent"},
-		"more than 10 redirects":    {Source: origin + "/loop"},
-		"the limit of 16 MiB":       {Source: origin + "/huge"},
-		"no such file":              {Source: filepath.Join(t.TempDir(), "absent")},
-		"is a directory":            {Source: t.TempDir()},
-		"cannot read ftp URLs":      {Source: strings.Replace(origin, "http", "ftp", 1)},
-		"m.mpd: not a DASH":         {Source: manifestFile(t, "#EXTM3U")},
-		"is not an absolute URL":    {Source: manifestFile(t, film), Base: "/m.mpd"},
-		"--limit is -1; it must be": {Source: manifestFile(t, film), Limit: -1},
+		"404 Not Found":              {Source: origin + "/absent"},
+		"more than 10 redirects":     {Source: origin + "/loop"},
+		"the limit of 16 MiB":        {Source: origin + "/huge"},
+		"no such file":               {Source: filepath.Join(t.TempDir(), "absent")},
+		"is a directory":             {Source: t.TempDir()},
+		"cannot read ftp URLs":       {Source: strings.Replace(origin, "http", "ftp", 1)},
+		"m.mpd: not a DASH":          {Source: manifestFile(t, "plain text")},
+		"m.mpd: not an HLS playlist": {Source: manifestFile(t, "#EXTM3U")},
+		"is not an absolute URL":     {Source: manifestFile(t, film), Base: "/m.mpd"},
+		"--limit is -1; it must be":  {Source: manifestFile(t, film), Limit: -1},
 	} {
 		if err := Run(t.Context(), io.Discard, o); err == nil || !strings.Contains(err.Error(), cause) {
 			t.Errorf("got %v, want an error with %q", err, cause)

@@ -124,6 +124,12 @@ func summary(r *report) string {
 
 func heading(l ladder) string {
 	text := "Period " + cmp.Or(l.PeriodID, "#"+strconv.Itoa(l.Period+1)) + ", " + cmp.Or(l.ContentType, "untyped") + " set"
+	if l.Representations[0].Playlist != "" {
+		text = "Playlists of " + l.ContentType
+	}
+	if l.TrickPlay {
+		text += ", I-frames only"
+	}
 	if l.SetID != "" {
 		text += " " + l.SetID
 	}
@@ -161,6 +167,7 @@ func notes(rep representation) string {
 			all = append(all, text)
 		}
 	}
+	note(rep.Unread != "", "not read: "+rep.Unread)
 	note(rep.Encrypted, "encrypted")
 	note(rep.Interlaced, "interlaced")
 	note(rep.ByteRanges, "byte ranges")

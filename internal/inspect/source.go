@@ -26,8 +26,13 @@ const (
 type source struct {
 	name, base string
 	body       []byte
-	fetch      func(url string) ([]byte, error)
+	follow     func(url string) (body []byte, afterRedirects string, err error)
 	close      func()
+}
+
+func (s *source) fetch(url string) ([]byte, error) {
+	body, _, err := s.follow(url)
+	return body, err
 }
 
 func open(ctx context.Context, location, base string) (*source, error) {
@@ -76,8 +81,11 @@ func openFile(name, base string) (*source, error) {
 		return nil, fmt.Errorf("%s: %w", name, err)
 	}
 	base = cmp.Or(base, (&url.URL{Scheme: "file", Path: filepath.ToSlash(path)}).String())
-	fetch := func(target string) ([]byte, error) { return readBeside(filepath.Dir(path), base, target) }
-	return &source{name: name, base: base, body: body, fetch: fetch, close: func() {}}, nil
+	follow := func(target string) ([]byte, string, error) {
+		body, err := readBeside(filepath.Dir(path), base, target)
+		return body, target, err
+	}
+	return &source{name: name, base: base, body: body, follow: follow, close: func() {}}, nil
 }
 
 // readBeside reads the file that target names, if dir stands for base's directory.
@@ -131,20 +139,21 @@ func openURL(ctx context.Context, u *url.URL, base string) (*source, error) {
 		}
 		return nil
 	}
-	fetch := func(target string) ([]byte, error) {
+	follow := func(target string) ([]byte, string, error) {
 		to, err := url.Parse(target)
 		if err != nil {
-			return nil, err
+			return nil, "", err
 		}
 		if sameHost(u, to) {
 			to.User = u.User
 		}
-		body, _, err := get(ctx, transport, to, maxFetchSize, onHost)
-		return body, err
+		body, final, err := get(ctx, transport, to, maxFetchSize, onHost)
+		final.User = nil
+		return body, final.String(), err
 	}
 	return &source{
 		name: u.Redacted(), base: cmp.Or(base, final.String()), body: body,
-		fetch: fetch, close: transport.CloseIdleConnections,
+		follow: follow, close: transport.CloseIdleConnections,
 	}, nil
 }
 

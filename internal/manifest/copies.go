@@ -43,13 +43,13 @@ func Tag(body []byte) string { return fmt.Sprintf(`"%016x"`, xxhash.Sum64(body))
 // origin says no-transform.
 func MakeCopy(stored *segcache.Head, body []byte, a Audience) Copy {
 	if httpcache.ResponseDirectives(stored.Header).NoTransform {
-		return Copy{stored, body}
+		return Copy{Head: stored, Body: body}
 	}
 	head := *stored
 	head.Header = stored.Header.Clone()
 	if head.Splice {
-		toNode := func(url string) (string, bool) { return a.Sites.ToNode(a.Site, a.Scheme, a.Host, url) }
-		if spliced, _, err := FormatOf(body).Splice(body, toNode); err == nil {
+		toNode := func(url string) (string, bool) { return a.Sites.ReferenceToNode(a.Site, a.Scheme, a.Host, url) }
+		if spliced, _, err := FormatOf(body).SpliceRooted(body, toNode); err == nil {
 			body = spliced
 		}
 	}
@@ -66,7 +66,7 @@ func MakeCopy(stored *segcache.Head, body []byte, a Audience) Copy {
 		httpcache.DropDigests(head.Header)
 	}
 	head.Size = int64(len(body))
-	return Copy{&head, body}
+	return Copy{Head: &head, Body: body}
 }
 
 func zip(body []byte) []byte {

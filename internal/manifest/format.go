@@ -5,6 +5,7 @@ package manifest
 import (
 	"bytes"
 	"io"
+	"path"
 	"slices"
 	"strings"
 
@@ -22,8 +23,9 @@ type Format interface {
 	// Sniff tells by a body's first bytes, gzipped or not. It needs more of them
 	// while decided is false.
 	Sniff(start []byte) (is, decided bool)
-	// Parse reads a manifest that was served from the URL base.
-	Parse(body []byte, base string) (*mpd.Manifest, error)
+	// Parse reads a manifest that was served from the URL base. imports are the Variables
+	// of the manifest that names it, or nil.
+	Parse(body []byte, base string, imports map[string]string) (Document, error)
 	// Splice replaces the URLs that rewrite takes, and leaves every other byte.
 	Splice(body []byte, rewrite Rewrite) (out []byte, changed bool, err error)
 	// SpliceRooted also offers the URLs that start with a single slash, where they
@@ -34,35 +36,35 @@ type Format interface {
 // Rewrite gives the URL that replaces another, if any does.
 type Rewrite func(url string) (string, bool)
 
-func formats() [1]Format { return [...]Format{dash{}} }
-
-type dash struct{}
-
-func (dash) Claims(extension, mediaType string) bool {
-	return extension == ".mpd" || mediaType == "application/dash+xml"
-}
-
-func (dash) Sniff(start []byte) (is, decided bool) { return mpd.Sniff(start) }
-
-func (dash) Parse(body []byte, base string) (*mpd.Manifest, error) { return mpd.Parse(body, base) }
-
-func (dash) Splice(body []byte, rewrite Rewrite) ([]byte, bool, error) {
-	return mpd.Splice(body, rewrite)
-}
-
-func (dash) SpliceRooted(body []byte, rewrite Rewrite) ([]byte, bool, error) {
-	return mpd.SpliceRooted(body, rewrite)
+// Document is a manifest that has been read.
+type Document struct {
+	*mpd.Manifest
+	// Companion marks one that a manifest sends players to, and that is only spliced: a
+	// patch, a remote period, a steering manifest.
+	Companion bool
+	// LacksImports says that segments are left out until the manifest that names it is known.
+	LacksImports bool
+	// HidesCuts says that a part of it would have parsed too.
+	HidesCuts bool
 }
 
 // FormatOf finds a body's format. A body of none is left to DASH, whose parser
 // then names the fault.
-func FormatOf(body []byte) Format {
+func FormatOf(body []byte) Format { return FormatAt("", body) }
+
+// FormatAt is FormatOf, but leaves a body of no format to the one that its URL is named for.
+func FormatAt(url string, body []byte) Format {
+	file, _, _ := strings.Cut(url, "?")
+	var named Format = dash{}
 	for _, format := range formats() {
 		if is, _ := format.Sniff(body); is {
 			return format
 		}
+		if format.Claims(strings.ToLower(path.Ext(file)), "") {
+			named = format
+		}
 	}
-	return dash{}
+	return named
 }
 
 // IsNamed reports that an extension or a Content-Type announces a manifest.

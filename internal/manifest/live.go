@@ -12,6 +12,8 @@ import (
 const (
 	shortestLiveLifetime = 100 * time.Millisecond
 	longestLiveLifetime  = 6 * time.Second
+	// longestPause is how long a channel that has stopped is expected back.
+	longestPause = 10 * time.Minute
 	// clockLifetime is for a manifest whose own text tells the time.
 	clockLifetime = 500 * time.Millisecond
 	// laggardPatience is how long an origin may be behind the manifest that
@@ -21,13 +23,23 @@ const (
 	tolerableSkew = 2 * time.Second
 )
 
-// LiveLifetime is three quarters of the update period, within bounds.
+// LiveLifetime is three quarters of the update period, within bounds, or what the format allows.
 func LiveLifetime(m *mpd.Manifest) time.Duration {
+	if m.MaxAge > 0 {
+		return min(m.MaxAge, longestLiveLifetime)
+	}
 	lifetime := min(max(m.UpdatePeriod*3/4, shortestLiveLifetime), longestLiveLifetime)
 	if m.DirectClock {
 		return min(lifetime, clockLifetime)
 	}
 	return lifetime
+}
+
+// EndedLifetime is for a static manifest whose stream was live at the given time, and may
+// come back. It grows with the pause; ok is false once the stream counts as a recording.
+func EndedLifetime(lastLive, now time.Time) (lifetime time.Duration, ok bool) {
+	pause := now.Sub(lastLive)
+	return max(pause/10, time.Second), !lastLive.IsZero() && pause < longestPause
 }
 
 // IsBehind reports an older update of the broadcast that was seen, as a lagging

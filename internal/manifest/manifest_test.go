@@ -46,8 +46,8 @@ func TestSniffDoesNotSwallowAnError(t *testing.T) {
 }
 
 func TestIsNamed(t *testing.T) {
-	if !IsNamed(".mpd", "image/png") || !IsNamed("", "Application/DASH+xml; charset=utf-8") || IsNamed(".m4s", "application/dash-patch+xml") {
-		t.Error("only the extension and the media type of DASH name a manifest")
+	if !IsNamed(".mpd", "image/png") || !IsNamed("", "Application/DASH+xml; charset=utf-8") || !IsNamed(".m3u8", "") || !IsNamed("", "audio/x-mpegURL") || IsNamed(".m4s", "application/xml") {
+		t.Error("only the extension and the media type of a format name a manifest")
 	}
 }
 

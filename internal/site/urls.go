@@ -105,6 +105,45 @@ func (t *Table) ToNode(from *Site, scheme, host, absolute string) (string, bool)
 	return scheme + "://" + host + target, true
 }
 
+// ReferenceToIndex is ToIndex for a manifest's URL, which may be root-relative.
+func (t *Table) ReferenceToIndex(from *Site, reference string) (string, bool) {
+	absolute, leadsAway := t.atOrigin(from, reference)
+	if !leadsAway {
+		return "", false
+	}
+	return t.ToIndex(from, absolute)
+}
+
+// ReferenceToNode is ToNode for a manifest's URL. A root-relative one stays so if it can.
+func (t *Table) ReferenceToNode(from *Site, scheme, host, reference string) (string, bool) {
+	absolute, leadsAway := t.atOrigin(from, reference)
+	if !leadsAway {
+		return "", false
+	}
+	url, ok := t.ToNode(from, scheme, host, absolute)
+	_, publicHost, _, _ := splitURL(t.publicURL)
+	if _, toHost, path, _ := splitURL(url); ok && absolute != reference && (toHost == host || toHost == publicHost) {
+		return path, true
+	}
+	return url, ok
+}
+
+// atOrigin makes a root-relative URL absolute. That leads a player away only where the
+// node's paths are not the origin's.
+func (t *Table) atOrigin(from *Site, reference string) (absolute string, leadsAway bool) {
+	if !strings.HasPrefix(reference, "/") || strings.HasPrefix(reference, "//") {
+		return reference, true
+	}
+	_, _, publicPath, _ := splitURL(t.publicURL)
+	for _, o := range from.origins {
+		absolute = o.Scheme + "://" + o.Host + reference
+		if s, target := t.FromOrigin(from, absolute); s != nil {
+			return absolute, s != from || target != reference || publicPath != "" && len(s.Hosts) == 0
+		}
+	}
+	return "", false
+}
+
 // FromOrigin finds the site and the target by which clients get an origin's URL.
 // Of several sites on one origin it prefers from, which may be nil.
 func (t *Table) FromOrigin(from *Site, absolute string) (*Site, string) {

@@ -2,6 +2,7 @@ package titles
 
 import (
 	"slices"
+	"strconv"
 	"strings"
 	"time"
 
@@ -33,6 +34,9 @@ type Lesson struct {
 // Learn indexes a manifest. If it is public and teaches something new it is saved. One
 // viewer's manifest stays on this node, and a routine live update teaches nothing.
 func (l *Library) Learn(p *Parsed, how Arrival) Lesson {
+	if p.Companion {
+		return Lesson{}
+	}
 	found := l.Editions.Observe(l.sightingOf(p, how))
 	l.archive.wake()
 	lesson := Lesson{Changes: found.News, LastLive: found.LastLive}
@@ -41,7 +45,7 @@ func (l *Library) Learn(p *Parsed, how Arrival) Lesson {
 	if !how.Public || l.echoesQuery(p) || l.Index.Manifest(p.key) == nil {
 		return lesson
 	}
-	s := summary{id: segcache.ID(p.key, ""), shape: p.Shape, form: formKey(p.key, found.Form), learned: how.Received}
+	s := summary{id: segcache.ID(p.key, ""), shape: p.Shape, form: formKey(p, found.Form), learned: how.Received}
 	if l.shelve(s, found.News != nil, !slices.Equal(before, l.claims(p.Manifest))) {
 		r := record{key: p.key, learned: how.Received, since: l.changedAt(p), packed: pack(p.body)}
 		l.save(r)
@@ -70,16 +74,19 @@ func (l *Library) shelve(s summary, changed, widens bool) (isNews bool) {
 	return isNews
 }
 
-// formKey is equal for the manifests at one path that name the same paths.
-func formKey(key string, form uint64) uint64 {
-	path, _, _ := strings.Cut(key, "?")
-	return segcache.ID(path, "") ^ form
+// formKey is equal for the manifests at one path that name the same paths, and are both live or both not.
+func formKey(p *Parsed, form uint64) uint64 {
+	path, _, _ := strings.Cut(p.key, "?")
+	return segcache.ID(path, strconv.FormatBool(p.Live)) ^ form
 }
 
-// claims lists the ladder that the index gives to each of a manifest's rungs, or 0.
+// claims stands for the ladder that the index gives to each of a manifest's rungs.
 func (l *Library) claims(m *mpd.Manifest) (ladders []uint64) {
 	for key := range l.firstKeys(m) {
 		s, _ := l.Index.Lookup(key)
+		if _, _, ladder := l.Index.Multivariant(key); ladder != nil {
+			s.LadderID = uint64(len(ladder.Rungs))
+		}
 		ladders = append(ladders, s.LadderID)
 	}
 	return ladders
@@ -106,6 +113,6 @@ func (l *Library) echoesQuery(p *Parsed) bool {
 func (l *Library) sightingOf(p *Parsed, how Arrival) *editions.Manifest {
 	return &editions.Manifest{
 		Manifest: p.Manifest, Key: p.key, Variant: how.Variant, KeyOf: l.sites().IndexKey, Asked: how.Asked, Seen: how.Received,
-		Private: !how.Public, Personal: strings.Contains(p.key, "?"), Reusable: how.Reusable,
+		Private: !how.Public, Personal: strings.Contains(p.key, "?"), Reusable: how.Reusable, Relatives: l.relativesOf(p),
 	}
 }

@@ -3,6 +3,7 @@
 package titles
 
 import (
+	"cmp"
 	"iter"
 	"maps"
 	"runtime"
@@ -13,6 +14,7 @@ import (
 	lru "github.com/hashicorp/golang-lru/v2"
 	"go.uber.org/zap"
 
+	"ravencache/internal/bounded"
 	"ravencache/internal/editions"
 	"ravencache/internal/manifest"
 	"ravencache/internal/site"
@@ -31,13 +33,15 @@ type Library struct {
 	// the library is used; nil means never.
 	Purged func(key string, since time.Time) bool
 
-	sites   func() *site.Table
-	notes   *segcache.Notes
-	archive *archive
-	policy  *raven.Cache
-	log     *zap.Logger
-	ladders *lru.Cache[uint64, *raven.Ladder]
-	parsing chan struct{} // bounds the CPU and RAM that parsing takes at once
+	sites    func() *site.Table
+	notes    *segcache.Notes
+	archive  *archive
+	policy   *raven.Cache
+	log      *zap.Logger
+	ladders  *lru.Cache[uint64, *raven.Ladder]
+	awaiting *lru.Cache[string, awaiting]
+	indexes  *bounded.Table[file, subsegments]
+	parsing  chan struct{} // bounds the CPU and RAM that parsing takes at once
 
 	mu      sync.Mutex
 	learned map[string]time.Time // when each indexed title was fetched
@@ -50,16 +54,18 @@ func New(maxBytes int64, sites func() *site.Table, notes *segcache.Notes, policy
 	l := &Library{
 		Index:    mpd.NewIndex(maxBytes, func(absolute string) (string, bool) { return sites().IndexKey(absolute) }),
 		Editions: editions.New(),
+		indexes:  bounded.New[file, subsegments](indexesMemory),
 		sites:    sites, notes: notes, policy: policy, log: log, ladders: ladders,
 		parsing: make(chan struct{}, runtime.GOMAXPROCS(0)), learned: map[string]time.Time{}, public: newShelf(),
 	}
+	l.awaiting, _ = lru.New[string, awaiting](maxAwaiting)
 	l.archive = openArchive(notes, l.Editions, log)
 	return l
 }
 
 // Parsed is a manifest that has been understood.
 type Parsed struct {
-	*mpd.Manifest
+	manifest.Document
 	// Splice says that it names a configured origin, so clients get it rewritten.
 	Splice bool
 
@@ -71,16 +77,17 @@ type Parsed struct {
 func (l *Library) Parse(from *site.Site, key string, body []byte) (*Parsed, error) {
 	l.parsing <- struct{}{}
 	defer func() { <-l.parsing }()
-	sites, format := l.sites(), manifest.FormatOf(body)
-	indexed, changed, err := format.Splice(body, func(reference string) (string, bool) { return sites.ToIndex(from, reference) })
+	key = KeyOf(key)
+	sites, format := l.sites(), manifest.FormatAt(key, body)
+	indexed, changed, err := format.SpliceRooted(body, func(reference string) (string, bool) { return sites.ReferenceToIndex(from, reference) })
 	if err != nil {
 		return nil, err
 	}
-	m, err := format.Parse(indexed, site.IndexURL(key))
+	document, err := format.Parse(indexed, site.IndexURL(key), l.importsOf(key))
 	if err != nil {
 		return nil, err
 	}
-	return &Parsed{Manifest: m, Splice: changed, key: key, body: body}, nil
+	return &Parsed{Document: document, Splice: changed, key: key, body: body}, nil
 }
 
 // Since is the time before which copies of a key hold former content, or zero.
@@ -88,6 +95,12 @@ func (l *Library) Since(key string) time.Time { return l.Editions.Since(key) }
 
 // add indexes a manifest that was fetched at the given time.
 func (l *Library) add(p *Parsed, fetched time.Time) {
+	if p.LacksImports {
+		if len(p.body) <= largestAwaiting {
+			l.awaiting.Add(p.key, awaiting{p.body, fetched})
+		}
+		return
+	}
 	l.mu.Lock()
 	l.learned[p.key] = fetched
 	l.mu.Unlock()
@@ -98,6 +111,9 @@ func (l *Library) add(p *Parsed, fetched time.Time) {
 		if first, ok := l.FirstSegment(ladder); ok {
 			l.policy.Describe(l.Ladder(&first))
 		}
+	}
+	if len(p.Variables) > 0 {
+		l.resolveImports(p)
 	}
 }
 
@@ -138,7 +154,7 @@ func (l *Library) changedAt(p *Parsed) time.Time {
 	return time.Time{}
 }
 
-// firstKeys yields the key of each rung's first segment.
+// firstKeys yields the key of each rung's first segment, or in a multivariant playlist of its playlist.
 func (l *Library) firstKeys(m *mpd.Manifest) iter.Seq[string] {
 	return func(yield func(string) bool) {
 		for _, ladder := range m.Ladders {
@@ -161,21 +177,26 @@ func (l *Library) firstKey(rung *mpd.Rung) (key string, ours bool) {
 	for segment := range rung.All() {
 		return l.sites().IndexKey(segment.URL)
 	}
-	return "", false
+	if rung.Playlist == "" {
+		return "", false
+	}
+	return l.sites().IndexKey(rung.Playlist)
 }
 
 // Ladder describes a segment's ladder to the policy.
 func (l *Library) Ladder(s *mpd.Segment) *raven.Ladder {
 	from := s.Ladder
-	if d, ok := l.ladders.Get(s.LadderID); ok && d.Segments == from.Segments && d.Live == from.Live &&
+	segments, duration := l.extentOf(s)
+	// The playlists of one ladder may differ in length.
+	if d, ok := l.ladders.Get(s.LadderID); ok && (d.Segments == segments || d.Segments > segments && from.Multivariant != "") && d.Live == from.Live &&
 		len(d.Rungs) == len(from.Rungs) && d.Rungs[s.Rung] == rungOf(from.Rungs[s.Rung]) {
 		return d
 	}
-	_, target := site.SplitKey(s.Title)
+	_, target := site.SplitKey(cmp.Or(from.Multivariant, s.Title))
 	path, _, _ := strings.Cut(target, "?")
 	d := &raven.Ladder{
-		ID: s.LadderID, Title: strings.Clone(path), Segments: from.Segments,
-		SegmentDuration: from.SegmentDuration, Live: from.Live, Video: from.Video,
+		ID: s.LadderID, Title: strings.Clone(path), Segments: segments,
+		SegmentDuration: duration, Live: from.Live, Video: from.Video,
 	}
 	for i, rung := range from.Rungs {
 		d.Rungs = append(d.Rungs, rungOf(rung))

@@ -17,6 +17,8 @@ func Obstacle(l *mpd.Ladder, from, to int) transrate.Reason {
 		return transrate.ReasonAudio
 	case source.Encrypted || target.Encrypted:
 		return transrate.ReasonEncrypted
+	case target.Playlist != "":
+		return transrate.ReasonContainer
 	case !isH264(source) || !isH264(target):
 		return transrate.ReasonCodec
 	case source.Interlaced || target.Interlaced:

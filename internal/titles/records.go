@@ -137,7 +137,7 @@ func (l *Library) take(r record) (taken bool, err error) {
 	}
 	l.mu.Lock()
 	if taken = !l.learned[r.key].After(r.learned); taken {
-		l.public.put(summary{id: segcache.ID(r.key, ""), shape: p.Shape, form: formKey(r.key, found.Form), learned: r.learned}, false)
+		l.public.put(summary{id: segcache.ID(r.key, ""), shape: p.Shape, form: formKey(p, found.Form), learned: r.learned}, false)
 	}
 	l.mu.Unlock()
 	if taken {

@@ -3,7 +3,6 @@ package warm
 import (
 	"cmp"
 	"context"
-	"errors"
 	"net/http"
 	"time"
 
@@ -97,12 +96,13 @@ func (w *Warmer) readLadders(ctx context.Context, j *job) (ladders []*ladder) {
 			continue
 		}
 		title, err := w.Proxy.FetchTitle(ctx, manifest, header)
-		if err == nil && title.Manifest.Live {
-			err = errors.New("a live stream cannot be fetched ahead")
+		var own []*mpd.Ladder
+		if err == nil {
+			own, err = w.laddersOf(ctx, title)
 		}
 		if w.fail(ctx, j, manifest, err); err == nil {
 			total += weight
-			for _, l := range title.Manifest.Ladders {
+			for _, l := range own {
 				ladders = append(ladders, &ladder{title, l, weight})
 			}
 		}
@@ -129,6 +129,7 @@ func (w *Warmer) plan(all []*ladder, budget int64, nodes []Node) (objects []obje
 			objects = append(objects, object{l, s.Name + target, byteRange, estimate, node})
 		}
 	}
+	laterInits := map[[2]string]bool{{}: true} // that a playlist changes to
 	listed := map[*mpd.Rung][]mpd.Media{}
 	picks, cells := w.Policy.PlanWarm(time.Now(), wanted, budget), make([]raven.Cell, len(nodes))
 	for i, node := range nodes {
@@ -147,6 +148,10 @@ func (w *Warmer) plan(all []*ladder, budget int64, nodes []Node) (objects []obje
 		}
 		if media := listed[rung]; pick.Segment < int64(len(media)) {
 			m := media[pick.Segment]
+			if init := [...]string{m.InitURL, m.InitRange}; init != [...]string{rung.InitURL, rung.InitRange} && !laterInits[init] {
+				laterInits[init] = true
+				add(l, m.InitURL, m.InitRange, 0, node)
+			}
 			add(l, m.URL, m.Range, int64(m.Duration.Seconds()*float64(rung.Bandwidth)/8), node)
 		}
 	}

@@ -1,0 +1,97 @@
+package hls
+
+import "strings"
+
+// Splice offers each http, https or scheme-relative URL of a playlist to rewrite, and with
+// rooted also those that start with a single slash. Every other byte stays. If nothing
+// changes, or on an error, out is body itself.
+func Splice(body []byte, rewrite func(url string) (string, bool), rooted bool) (out []byte, changed bool, err error) {
+	if err := check(body); err != nil {
+		return body, false, err
+	}
+	s := splicer{text: string(body), rewrite: rewrite, rooted: rooted, defined: variables{}, moved: map[string]bool{}}
+	for l := range lines(s.text) {
+		switch l.tag {
+		case "", "EXT-X-PREFETCH": // the tag is of an earlier form of low latency
+			s.offer(l.value)
+		case "EXT-X-DEFINE":
+			s.define(l)
+		case "EXTINF": // its title is free text
+		default:
+			s.offerAttributes(l)
+		}
+		if len(s.out) > maxExpansion {
+			return body, false, errExpansion
+		}
+	}
+	if s.out == nil {
+		return body, false, nil
+	}
+	return append(s.out, s.text[s.done:]...), true, nil
+}
+
+type splicer struct {
+	text    string
+	rewrite func(string) (string, bool)
+	rooted  bool
+	defined variables       // as the origin wrote them
+	moved   map[string]bool // the variables whose values were rewritten
+
+	out  []byte
+	done int // the bytes of text that out stands for
+}
+
+func (s *splicer) offerAttributes(l line) {
+	for name, value := range l.attributes() {
+		if name == "URI" || name == "SERVER-URI" || name == "X-ASSET-URI" || name == "X-ASSET-LIST" || name == "X-URI" {
+			s.offer(value)
+		}
+	}
+}
+
+// define rewrites an absolute URL in the variable itself, since a media playlist may import it.
+// A path there is left to the URLs that use it, as it may not come first in them.
+func (s *splicer) define(l line) {
+	name := l.attribute("NAME")
+	for attribute, value := range l.attributes() {
+		if attribute != "VALUE" || name == "" || len(s.defined) == maxVariables {
+			continue
+		}
+		s.defined[name] = value.text
+		if isAbsolute(value.text) && s.offer(value) {
+			s.moved[name] = true
+		}
+	}
+}
+
+func isAbsolute(url string) bool {
+	scheme, _, found := strings.Cut(url[:min(len(url), len("https://"))], "//")
+	return found && (scheme == "" || strings.EqualFold(scheme, "http:") || strings.EqualFold(scheme, "https:"))
+}
+
+func (s *splicer) offer(written piece) (rewritten bool) {
+	if name, _, _ := strings.Cut(written.text, "}"); strings.HasPrefix(name, "{$") && s.moved[name[len("{$"):]] {
+		return false
+	}
+	url, _ := s.defined.expand(written.text)
+	if len(url) > maxURLLength || !isAbsolute(url) && (!s.rooted || !strings.HasPrefix(url, "/")) {
+		return false
+	}
+	replacement, ok := s.rewrite(url)
+	if !ok || replacement == url || strings.ContainsAny(replacement[:len(replacement)-commonEnd(url, replacement)], "\"\r\n") {
+		return false
+	}
+	if s.out == nil {
+		s.out = make([]byte, 0, len(s.text)+len(s.text)/16)
+	}
+	s.out = append(append(s.out, s.text[s.done:written.at]...), replacement...)
+	s.done = written.at + len(written.text)
+	return true
+}
+
+func commonEnd(a, b string) (n int) {
+	for n < len(a) && n < len(b) && a[len(a)-1-n] == b[len(b)-1-n] {
+		n++
+	}
+	return n
+}

@@ -1,0 +1,77 @@
+package manifest
+
+import (
+	"bytes"
+	"strings"
+
+	"ravencache/internal/hls"
+	"ravencache/mpd"
+)
+
+func formats() [4]Format { return [...]Format{dash{}, playlist{}, dashFragment{}, steering{}} }
+
+type dash struct{}
+
+func (dash) Claims(extension, mediaType string) bool {
+	return extension == ".mpd" || mediaType == "application/dash+xml"
+}
+
+func (dash) Sniff(start []byte) (is, decided bool) { return mpd.Sniff(start) }
+
+func (dash) Parse(body []byte, base string, _ map[string]string) (Document, error) {
+	m, err := mpd.Parse(body, base)
+	return Document{Manifest: m}, err
+}
+
+func (dash) Splice(body []byte, rewrite Rewrite) ([]byte, bool, error) {
+	return mpd.Splice(body, rewrite)
+}
+
+func (dash) SpliceRooted(body []byte, rewrite Rewrite) ([]byte, bool, error) {
+	return mpd.SpliceRooted(body, rewrite)
+}
+
+// playlist is HLS.
+type playlist struct{}
+
+func (playlist) Claims(extension, mediaType string) bool {
+	return extension == ".m3u8" || extension == ".m3u" || strings.HasSuffix(mediaType, "mpegurl")
+}
+
+func (playlist) Sniff(start []byte) (is, decided bool) { return hls.Sniff(start) }
+
+func (playlist) Parse(body []byte, base string, imports map[string]string) (Document, error) {
+	p, err := hls.Parse(body, base, imports)
+	return Document{Manifest: p.Manifest, LacksImports: p.LacksImports, HidesCuts: true}, err
+}
+
+func (playlist) Splice(body []byte, rewrite Rewrite) ([]byte, bool, error) {
+	return hls.Splice(body, rewrite, false)
+}
+
+func (playlist) SpliceRooted(body []byte, rewrite Rewrite) ([]byte, bool, error) {
+	return hls.Splice(body, rewrite, true)
+}
+
+// dashFragment is an MPD patch, or the remote elements that an xlink:href names.
+type dashFragment struct{}
+
+func (dashFragment) Claims(extension, mediaType string) bool {
+	return extension == ".mpp" || mediaType == "application/dash-patch+xml"
+}
+
+func (dashFragment) Sniff(start []byte) (is, decided bool) { return mpd.SniffFragment(start) }
+
+// Parse takes a patch for a live manifest: it leads up to the present.
+func (dashFragment) Parse(body []byte, _ string, _ map[string]string) (Document, error) {
+	isPatch := bytes.Contains(body, []byte("mpd-patch")) || bytes.Contains(body, []byte("mpdId"))
+	return Document{Manifest: &mpd.Manifest{Live: isPatch}, Companion: true}, nil
+}
+
+func (dashFragment) Splice(body []byte, rewrite Rewrite) ([]byte, bool, error) {
+	return mpd.SpliceFragment(body, rewrite, false)
+}
+
+func (dashFragment) SpliceRooted(body []byte, rewrite Rewrite) ([]byte, bool, error) {
+	return mpd.SpliceFragment(body, rewrite, true)
+}
