@@ -10,8 +10,6 @@ import (
 	"syscall"
 
 	"go.uber.org/zap"
-
-	"ravencache/internal/rawfile"
 )
 
 // maxInMemory is the largest file that the RAM tier holds whole. Of a larger
@@ -226,17 +224,4 @@ func (s *Store) Drop(o *Object) bool {
 		s.removeLocked(o.id)
 	}
 	return current
-}
-
-func (o *Object) readHead() error {
-	f, err := rawfile.Open(o.path)
-	if err != nil {
-		return err
-	}
-	defer f.Close()
-	size, _, err := f.Stat()
-	if err == nil && o.Head == nil {
-		o.Head, o.bodySum, err = readTail(f, size)
-	}
-	return err
 }
