@@ -1,6 +1,7 @@
 package proxy
 
 import (
+	"cmp"
 	"fmt"
 	"maps"
 	"net/http"
@@ -70,9 +71,9 @@ func placementOf(r *request, e *Explanation) string {
 func (c *cache) explain(r *request, e *Explanation) {
 	item := r.item(&segcache.Head{})
 	item.Key, item.Size = segcache.ID(r.key, ""), 1
-	if r.ladder != nil {
+	if ladder, _, _ := r.fileLadder(0); r.ladder != nil || ladder != nil {
 		rung := r.segment.Ladder.Rungs[r.segment.Rung]
-		e.Title, e.Rung, e.Segment = r.ladder.Title, rung.ID, item.Segment
+		e.Title, e.Rung, e.Segment = cmp.Or(r.ladder, ladder).Title, rung.ID, item.Segment
 		item.Size += int64(r.segment.Duration.Seconds() * float64(rung.Bandwidth) / 8)
 	}
 	stored := c.lookupUnderAnyScheme(r)

@@ -105,7 +105,10 @@ func (r *request) belowTheTop() bool {
 
 // item describes a response to the policy.
 func (r *request) item(head *segcache.Head) raven.Item {
-	if r.ladder == nil || head.IsBlock() {
+	if r.ladder == nil {
+		return r.itemInFile(head)
+	}
+	if head.IsBlock() {
 		return raven.Item{}
 	}
 	d := r.demand(0)

@@ -1,5 +1,5 @@
 // Package proxy answers players: it is a shared HTTP cache (RFC 9111) that
-// understands DASH.
+// understands DASH and HLS.
 //
 // A request goes through five stages, a file each:
 //

@@ -18,7 +18,7 @@ func (f *filler) survey(r *request, stored found) situation {
 		onlyIfCached: r.asked.OnlyIfCached,
 		relayRange:   r.block != wholeObject && r.ranges > 0 && (r.asked.NoStore || f.files.resistsBlocks(r)),
 		headOnly:     r.method == http.MethodHead && stored.Object == nil && !r.expectsManifest,
-		originOnly:   r.asked.NoStore || r.expectsManifest,
+		originOnly:   r.asked.NoStore || r.expectsManifest || r.isDecryptionKey(),
 		encodeOnly:   r.purpose == peerproto.ForWorkAhead,
 		stale:        staleUseOf(r, stored),
 		mayEncode:    r.mayEncode(),

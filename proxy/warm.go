@@ -37,7 +37,7 @@ func (p *Proxy) FetchTitle(ctx context.Context, reference string, header http.He
 		}
 		res.discard()
 		if res == nil || res.Status == http.StatusOK {
-			return nil, errors.New("not a DASH manifest that this node understands")
+			return nil, errors.New("not a manifest that this node understands")
 		}
 		if reference = r.referenceTo(res.Header.Get("Location")); reference == "" {
 			return nil, fmt.Errorf("the origin answers %d %s", res.Status, http.StatusText(res.Status))
