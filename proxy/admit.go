@@ -186,7 +186,7 @@ func (r *request) identify(target string) {
 	if r.identified && !r.segment.Whole && r.segment.Rung < peerproto.MaxRungs {
 		r.ladder = r.titles.Ladder(&r.segment)
 	}
-	r.knownManifest = !r.identified && index.Manifest(r.key) != nil
+	r.knownManifest = !r.identified && r.titles.Knows(r.key)
 	r.expectsManifest = r.knownManifest || !r.identified && manifest.IsNamed(r.extension(), "")
 	r.isClock = !r.identified && index.IsClock(r.key)
 }

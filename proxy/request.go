@@ -169,6 +169,8 @@ func (r *request) demand(id uint64) raven.Request {
 		if r.segment.Init {
 			d.Segment = -1
 		}
+	} else {
+		r.demandInFile(&d)
 	}
 	return d
 }

@@ -155,7 +155,7 @@ func (r *request) wantsRangeOf(h *segcache.Head) bool {
 
 // partOfGrowing waits for the range's last byte, or else for the end, which gives the size.
 func (r *request) partOfGrowing(h *segcache.Head, growing body.Growing) (part, error) {
-	whole, want := r.partOf(h, httpcache.Open), r.byteRange
+	whole, want := r.partOf(h, httpcache.Open), r.rangeOfGrowing()
 	if whole.status != http.StatusOK || !r.wantsRangeOf(h) || want == (httpcache.Range{First: 0, Last: httpcache.Open}) {
 		return whole, nil
 	}
@@ -195,7 +195,7 @@ func (s *responder) headOf(r *request, res *response, p part, now time.Time) hea
 		h.length = omitted
 	case p.status == res.Status:
 	case p.status == http.StatusPartialContent && p.length == httpcache.Open:
-		h.contentRange = httpcache.ContentRange(p.offset, r.byteRange.Last-p.offset+1, p.size)
+		h.contentRange = httpcache.ContentRange(p.offset, r.rangeOfGrowing().Last-p.offset+1, p.size)
 	case p.status == http.StatusPartialContent:
 		h.contentRange = httpcache.ContentRange(p.offset, p.length, p.size)
 	case p.status == http.StatusRequestedRangeNotSatisfiable:
