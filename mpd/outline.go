@@ -39,16 +39,18 @@ type Mark struct {
 	Date       int64 // of its start, in Unix milliseconds; 0 if unknown
 }
 
-// Outline describes one of m's rungs. It is zero for a rung without segments.
-func (m *Manifest) Outline(r *Rung) Outline {
+// Outline describes one of m's rungs. It is zero for a rung without segments. key is
+// as for NewIndex.
+func (m *Manifest) Outline(r *Rung, key func(absoluteURL string) (string, bool)) Outline {
+	pathHash := pathHasher(key).hash
 	if r.listing != nil {
-		return r.listing.outline(m.Live)
+		return r.listing.outline(m.Live, pathHash)
 	}
 	if r.timeline == nil {
 		return Outline{}
 	}
 	line := r.timeline
-	o := Outline{Name: r.name(r.bases[0], m.Live), Layout: r.layout(), Count: line.len(), Endless: line.open, Bounded: !line.open && !line.exact}
+	o := Outline{Name: r.name(r.bases[0], m.Live), Layout: r.layout(pathHash), Count: line.len(), Endless: line.open, Bounded: !line.open && !line.exact}
 	for _, base := range r.bases {
 		o.Name = min(o.Name, r.name(base, m.Live)) // viewers may get the BaseURLs in any order
 		o.addURLs(r, base)
@@ -69,7 +71,7 @@ func (m *Manifest) Outline(r *Rung) Outline {
 		if at.part > 1 {
 			continue
 		}
-		mark := r.mark(at, line.toMillis(at.time))
+		mark := r.mark(at, line.toMillis(at.time), pathHash)
 		if byNumber {
 			mark.Number = int64(at.number)
 		}
@@ -104,10 +106,17 @@ func (r *Rung) urlOf(at place) string {
 	return expand(resolve(r.bases[0], r.media), at)
 }
 
-// pathHash leaves out what a token or another CDN would change.
-func pathHash(url string) uint64 { return uint64(digest(0).text(splitURL(url).path)) }
+type pathHasher keyFunc
 
-func (r *Rung) mark(at place, number int64) Mark {
+// hash leaves out what a token, a session or another CDN would change.
+func (key pathHasher) hash(url string) uint64 {
+	if keyed, ours := key(url); ours {
+		url = "//" + keyed // a key starts with a name, where a URL has its host
+	}
+	return uint64(digest(0).text(splitURL(url).path))
+}
+
+func (r *Rung) mark(at place, number int64, pathHash func(string) uint64) Mark {
 	mark := Mark{Number: number, Name: pathHash(r.urlOf(at)), Duration: r.timeline.toDuration(at.duration)}
 	if r.hasInit {
 		mark.Init = pathHash(r.InitURL)
@@ -115,7 +124,7 @@ func (r *Rung) mark(at place, number int64) Mark {
 	return mark
 }
 
-func (r *Rung) layout() uint64 {
+func (r *Rung) layout(pathHash func(string) uint64) uint64 {
 	d := digest(pathHash(r.InitURL)).text(r.InitRange).text(r.IndexRange)
 	if r.stretch == nil {
 		d = d.number(r.timeline.hash)
@@ -130,7 +139,7 @@ func (r *Rung) layout() uint64 {
 	return uint64(d)
 }
 
-func (l *playlist) outline(live bool) Outline {
+func (l *playlist) outline(live bool, pathHash func(string) uint64) Outline {
 	main := l.longest()
 	if main == nil {
 		return Outline{}
@@ -148,13 +157,13 @@ func (l *playlist) outline(live bool) Outline {
 	for _, s := range l.stretches {
 		o.addURLs(s, "")
 		if directoryOf(s.name("", false)) == home { // advertisements differ from viewer to viewer
-			o.Layout, o.Count = uint64(digest(o.Layout).number(s.layout())), o.Count+s.timeline.len()
+			o.Layout, o.Count = uint64(digest(o.Layout).number(s.layout(pathHash))), o.Count+s.timeline.len()
 		}
 	}
 	o.Segments = append(o.Segments, l.parts...)
 	for _, s := range l.stretches[max(len(l.stretches)-tailLength, 0):] {
 		for at := range s.timeline.from(max(s.timeline.len()-tailLength, 0)) {
-			mark := s.mark(at, s.sequenceOf(at))
+			mark := s.mark(at, s.sequenceOf(at), pathHash)
 			mark.Date = s.dateOf(at)
 			o.Tail = append(o.Tail, mark)
 		}

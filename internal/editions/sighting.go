@@ -114,7 +114,7 @@ func (m *Manifest) sight(l *mpd.Ladder, r *mpd.Rung) []sighting {
 	if m.IsMultivariant() {
 		return m.sightVariant(r)
 	}
-	o, s := m.Outline(r), m.blank()
+	o, s := m.Outline(r, m.KeyOf), m.blank()
 	if s.scopes = scopesOf(m.keys(o.Segments), m.Live); s.scopes == nil {
 		return nil
 	}

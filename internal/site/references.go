@@ -37,7 +37,7 @@ func (t *Table) Covered(reference string, isPrefix bool) ([]Place, error) {
 	if isPrefix {
 		canonical = spelling.CanonicalPrefix
 	}
-	reference, _, _ = strings.Cut(spelling.Escape(t.withoutTokensIn(reference)), "#")
+	reference, _, _ = strings.Cut(spelling.Escape(t.WithoutTokens(reference)), "#")
 	places, err := t.places(reference, isPrefix)
 	if _, _, target, isURL := splitURL(reference); isURL && !strings.HasPrefix(reference, "/") {
 		// A site's prefix, or an origin's base, may be spelled in another way.

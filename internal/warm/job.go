@@ -77,7 +77,7 @@ func (w *Warmer) fail(ctx context.Context, j *job, what string, err error) {
 	}
 	w.update(func() {
 		if j.Failed++; len(j.Errors) < errorsKept {
-			j.Errors = append(j.Errors, logging.Redact(what)+": "+err.Error())
+			j.Errors = append(j.Errors, logging.Redact(w.Settings().Table.WithoutTokens(what))+": "+err.Error())
 		}
 	})
 }
