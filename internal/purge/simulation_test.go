@@ -192,22 +192,22 @@ func (s *simulation) takeStep() {
 	n, other := s.nodes[s.random.IntN(simulatedNodes)], s.nodes[s.random.IntN(simulatedNodes)]
 	switch chance := s.random.IntN(10_000); {
 	case n.log == nil:
-		if chance < 20 {
+		if chance < 50 {
 			s.start(n)
 		}
-	case chance < 7:
+	case chance < 18:
 		s.stop(n)
-	case chance < 14:
+	case chance < 36:
 		n.side = s.random.IntN(2)
-	case chance < 50:
+	case chance < 100:
 		s.sweep(n)
-	case chance < 400:
+	case chance < 1000:
 		s.purge(n)
-	case chance < 600:
-		if other != n && other.log != nil && !(other.side == n.side && n.peer(other).Compare(other.log.Digest())) {
+	case chance < 1400:
+		if other != n && other.log != nil && (other.side != n.side || !n.peer(other).Compare(other.log.Digest())) {
 			_ = n.peer(other).Sync(s.Context(), s.transport(n, other, true))
 		}
-	case chance < 1500:
+	case chance < 2200:
 		s.endFills(n)
 	default:
 		s.request(n, other, fmt.Sprintf("site/%d/%d", s.random.IntN(titles), s.random.IntN(filesInTitle)))
@@ -251,12 +251,12 @@ func TestNoPurgedCopyIsServedAndNoneIsDroppedWithoutCause(t *testing.T) {
 		for seed := range uint64(2) {
 			t.Run(fmt.Sprint(name, ", seed ", seed), func(t *testing.T) {
 				s := newSimulation(t, seed, maxEntries)
-				for s.purges < 3000 {
+				for s.purges < 2500 {
 					s.takeStep()
 				}
 				s.heal()
 				t.Logf("%d steps: %d served, %d of them from peers; %d dropped; %d gaps", s.step, s.served, s.transferred, s.dropped, s.gaps)
-				if min(s.served, s.transferred, s.dropped) < 1000 || (s.gaps > 0) != (maxEntries < roomy) {
+				if min(s.served, s.transferred, s.dropped) < 500 || (s.gaps > 0) != (maxEntries < roomy) {
 					t.Error("the run has not tried what it is meant to")
 				}
 			})

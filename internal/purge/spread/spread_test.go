@@ -58,15 +58,20 @@ func start(t *testing.T, name string, join ...*node) *node {
 	return n
 }
 
+func eventually(t *testing.T, what string, holds func() bool) {
+	t.Helper()
+	for deadline := time.Now().Add(time.Minute); !holds(); time.Sleep(5 * time.Millisecond) {
+		if time.Now().After(deadline) {
+			t.Fatalf("gave up waiting for %s", what)
+		}
+	}
+}
+
 func pair(t *testing.T) (a, b *node, bAtA *cluster.Peer) {
 	a = start(t, "a")
 	b = start(t, "b", a)
 	met := func(n *node) bool { return slices.ContainsFunc(n.cluster.Peers(), (*cluster.Peer).Met) }
-	for deadline := time.Now().Add(time.Minute); !met(a) || !met(b); time.Sleep(5 * time.Millisecond) {
-		if time.Now().After(deadline) {
-			t.Fatal("the nodes have not met")
-		}
-	}
+	eventually(t, "the nodes to meet", func() bool { return met(a) && met(b) })
 	return a, b, a.cluster.Named("b")
 }
 
@@ -110,12 +115,12 @@ func TestAPeersCopyIsJudgedByWhatThePeerHasHeardAndNotByItsAge(t *testing.T) {
 		head            segcache.Head
 		fetched, stored bool
 	}{
-		"after a confirmed purge":      {head: segcache.Head{Key: "s/confirmed", Fetched: ancient}, stored: true},
-		"made from a purged source":    {head: segcache.Head{Key: "s/made", SourceKey: "s/source", Fetched: future}},
-		"purged on the way":            {head: segcache.Head{Key: "s/meanwhile", Fetched: future}, fetched: true},
-		"fetched for this very call":   {head: segcache.Head{Key: "s/source", Fetched: ancient}, fetched: true, stored: true},
-		"of a purge it has not heard":  {head: segcache.Head{Key: "s/source", Fetched: future}},
-		"of which nothing is the case": {head: segcache.Head{Key: "s/other", Fetched: ancient}, stored: true},
+		"after a confirmed purge":     {head: segcache.Head{Key: "s/confirmed", Fetched: ancient}, stored: true},
+		"made from a purged source":   {head: segcache.Head{Key: "s/made", SourceKey: "s/source", Fetched: future}},
+		"purged on the way":           {head: segcache.Head{Key: "s/meanwhile", Fetched: future}, fetched: true},
+		"fetched for this very call":  {head: segcache.Head{Key: "s/source", Fetched: ancient}, fetched: true, stored: true},
+		"of a purge it has not heard": {head: segcache.Head{Key: "s/source", Fetched: future}},
+		"that no purge covers":        {head: segcache.Head{Key: "s/other", Fetched: ancient}, stored: true},
 	} {
 		if got := voucher.Admit(&c.head, c.fetched) && !a.store.Banned(&c.head); got != c.stored {
 			t.Errorf("%s: may be stored: %t", name, got)
@@ -134,12 +139,18 @@ func TestAPeerThatIsAvoidedStillGetsPurgesAndInvalidations(t *testing.T) {
 	if got := a.Purge(t.Context(), exact("/x")); !slices.Equal(got.Done, []string{"a", "b"}) || !b.store.BannedSince("s/x", before) {
 		t.Errorf("%+v", got)
 	}
-	round := a.linkTo(peer).nextRound()
 	a.invalidations.Issue(invalidation("s/second"))
 	a.SpreadInvalidations(t.Context())
-	if <-round; !b.store.BannedSince("s/second", before) {
-		t.Error("the invalidation was not sent")
-	}
+	eventually(t, "the invalidation", func() bool { return b.store.BannedSince("s/second", before) })
+}
+
+func TestAPulseThatDiffersBringsWhatWasMissed(t *testing.T) {
+	a, b, peer := pair(t)
+	before := time.Now()
+	b.purges.Issue(exact("/purged"))
+	b.invalidations.Issue(invalidation("s/put"))
+	a.Hear(peer, b.Digest())
+	eventually(t, "both", func() bool { return a.store.BannedSince("s/purged", before) && a.store.BannedSince("s/put", before) })
 }
 
 func TestAPurgeThatADiskRefusesHoldsAndIsReportedAsUnsaved(t *testing.T) {
