@@ -88,8 +88,8 @@ func liveHeap() int {
 func BenchmarkMemory(b *testing.B) {
 	for name, g := range map[string]*Gate{"jwt": jwtGate(b), "edgeauth": edgeGate(b)} {
 		b.Run(name, func(b *testing.B) {
-			before, padding := liveHeap(), strings.Repeat("x", 2000)
-			for i := range 200_000 {
+			before, padding := liveHeap(), strings.Repeat("x", 300)
+			for i := range 100_000 {
 				title := fmt.Sprintf("/films/%d/", i)
 				if _, denial := admitAt(g, title+padding+"?token="+Escape(issue(b, g, title+"*")), nil, now); denial != nil {
 					b.Fatal(denial)

@@ -10,6 +10,7 @@ import (
 	"ravencache/internal/bounded"
 	"ravencache/internal/httpcache"
 	"ravencache/internal/site"
+	"ravencache/mpd"
 )
 
 const (
@@ -22,8 +23,14 @@ const (
 // a template with a mark in the token's places.
 type TokenCarrier struct {
 	mark      string // no manifest can hold it by chance or by design
-	templates *bounded.Table[templateKey, []byte]
+	templates *bounded.Table[templateKey, template]
 	zippers   sync.Pool
+}
+
+// template is zero for a manifest that needs no change, or may have none.
+type template struct {
+	body []byte
+	tag  string // empty while body has marks; else it is ready to be sent
 }
 
 // templateKey knows a shared copy by its memory, which the key keeps from being used again.
@@ -35,7 +42,7 @@ type templateKey struct {
 
 // NewTokenCarrier makes one with no templates.
 func NewTokenCarrier() *TokenCarrier {
-	return &TokenCarrier{mark: "/" + rand.Text() + "=", templates: bounded.New[templateKey, []byte](templatesMemory)}
+	return &TokenCarrier{mark: "/" + rand.Text() + "=", templates: bounded.New[templateKey, template](templatesMemory)}
 }
 
 // Carry turns an audience's copy into one viewer's. segment is the path segment with the token.
@@ -44,41 +51,51 @@ func (c *TokenCarrier) Carry(shared Copy, a Audience, segment string) Copy {
 		return shared
 	}
 	key := templateKey{&shared.Body[0], a.Site, a.Sites.RootOf(a.Site, a.Scheme, a.Host)}
-	template, known := c.templates.Get(key)
+	t, known := c.templates.Get(key)
 	if !known {
 		key.root.Host = strings.Clone(key.root.Host) // it is a part of the request, token and all
-		template = c.templateOf(shared, a, key.root)
-		c.templates.Put(key, template, templateOverhead+cap(shared.Body)+cap(template))
+		t = c.templateOf(shared, a, key.root)
+		c.templates.Put(key, t, templateOverhead+cap(shared.Body)+cap(t.body))
 	}
-	if template == nil {
+	if t.body == nil {
 		return shared
 	}
-	body := bytes.ReplaceAll(template, []byte(c.mark), []byte(segment))
-	if len(body) == len(template) { // perhaps UTF-16, in either byte order
-		body = bytes.ReplaceAll(body, widened(c.mark), widened(segment))
+	if t.tag == "" {
+		t = c.fill(t.body, segment, shared)
 	}
 	head := *shared.Head
-	head.Header = head.Header.Clone()
-	if httpcache.IsGzipped(head.Header) {
-		body = c.zip(body)
-	}
-	head.Size = int64(len(body))
-	head.Header.Set("Etag", Tag(body))
+	head.Size, head.Header = int64(len(t.body)), head.Header.Clone()
+	head.Header.Set("Etag", t.tag)
 	httpcache.DropDigests(head.Header)
-	return Copy{&head, body}
+	return Copy{Head: &head, Body: t.body}
 }
 
-// templateOf is nil for a manifest that needs no token, or may not be changed.
-func (c *TokenCarrier) templateOf(shared Copy, a Audience, root site.Root) []byte {
+func (c *TokenCarrier) templateOf(shared Copy, a Audience, root site.Root) template {
 	text, err := Decode(shared.Body, shared.Head.Header)
 	if err != nil || httpcache.ResponseDirectives(shared.Head.Header).NoTransform {
-		return nil
+		return template{}
 	}
-	marked, changed, err := FormatOf(text).SpliceRooted(text, func(url string) (string, bool) { return a.Sites.WithToken(a.Site, root, url, c.mark) })
-	if err != nil || !changed {
-		return nil
+	text, rebased := mpd.WithOwnBase(text)
+	text, marked, err := FormatOf(text).SpliceRooted(text, func(url string) (string, bool) { return a.Sites.WithToken(a.Site, root, url, c.mark) })
+	switch {
+	case err == nil && marked:
+		return template{body: text}
+	case err == nil && rebased:
+		return c.fill(text, "", shared)
 	}
-	return marked
+	return template{}
+}
+
+// fill puts a segment in the place of each mark, and gives the result the coding of the shared copy.
+func (c *TokenCarrier) fill(text []byte, segment string, shared Copy) template {
+	body := bytes.ReplaceAll(text, []byte(c.mark), []byte(segment))
+	if len(body) == len(text) { // perhaps UTF-16, in either byte order
+		body = bytes.ReplaceAll(body, widened(c.mark), widened(segment))
+	}
+	if httpcache.IsGzipped(shared.Head.Header) {
+		body = c.zip(body)
+	}
+	return template{body, Tag(body)}
 }
 
 // widened puts a zero between the bytes of ASCII text.
