@@ -135,7 +135,9 @@ func newPlaylistView(l *Ladder, key keyFunc) *view {
 			v.bytes += int64(len(url))
 		}
 	}
-	v.id = cmp.Or(l.id, loneID(l, key))
+	if v.id = l.id; l.Multivariant == "" {
+		v.id = loneID(l, key)
+	}
 	return v
 }
 
