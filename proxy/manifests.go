@@ -101,6 +101,17 @@ func (m *manifests) adopt(r *request, got *reply, parsed *titles.Parsed, text []
 	return text
 }
 
+// replacesInit reports that the origin has another init than it had, whatever the manifest
+// says. One that was never fresh may be made anew for each request.
+func (got *reply) replacesInit(r *request, stale *segcache.Object) bool {
+	if !r.segment.Init || stale == nil || stale.Lifetime == 0 || !got.terms.shared || got.Variant != stale.Variant ||
+		got.Status != http.StatusOK || stale.Status != http.StatusOK {
+		return false
+	}
+	tagged := httpcache.HasStrongTag(got.Header) && httpcache.HasStrongTag(stale.Header)
+	return got.Size != httpcache.Open && got.Size != stale.Size || tagged && got.Header.Get("Etag") != stale.Header.Get("Etag")
+}
+
 // ignoredParameters lists those that reach the origin and are not in the key, as "name=value".
 func (r *request) ignoredParameters() []string {
 	if !r.hasIgnoredQuery() {

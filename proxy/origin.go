@@ -186,6 +186,9 @@ func (o *fetcher) publish(f *sharedFill, r *request, q query, got *reply, stale 
 		return o.publishManifest(f, r, got, stale)
 	}
 	o.decide(r, got, stale)
+	if got.replacesInit(r, stale) {
+		r.titles.Retire(&r.segment, got.Fetched)
+	}
 	if q.block == wholeObject && o.files.needsBlocks(r, got) {
 		got.cutToFirstBlock(r)
 	}

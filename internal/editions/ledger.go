@@ -84,7 +84,8 @@ func (l *Ledger) Observe(m *Manifest) Finding {
 	return found
 }
 
-// Replaced notes a change that a node of an earlier release found in a manifest.
+// Replaced notes a change of all a manifest's renditions that was found in another way: by
+// an init, or by a node of an earlier release.
 func (l *Ledger) Replaced(m *Manifest, at time.Time) {
 	for _, s := range m.sightings() {
 		if l.changes.earliest(s.scopes).Add(transit).Before(at) {
@@ -230,9 +231,13 @@ func (l *Ledger) keep(s *sighting) {
 	}
 }
 
-// isNoted reports a change that the node which made a sighting has already told of.
+// isNoted reports a change that is known already: through another URL, or from the node
+// that made the sighting.
 func (l *Ledger) isNoted(s, old *sighting) bool {
 	changed := l.changes.earliest(s.scopes)
+	if s.twinned && changed.After(old.seen) {
+		return true
+	}
 	return !s.firstHand && changed.After(old.from) && changed.Add(transit).After(s.from)
 }
 

@@ -57,6 +57,7 @@ type sighting struct {
 	ladder    int    // its place in the manifest
 	playlist  string // the key of the media playlist that it is about, if it is a multivariant playlist's
 	local     bool   // its segments are one viewer's
+	twinned   bool   // another sighting of the manifest goes by its segments' names
 	firstHand bool
 }
 
@@ -137,7 +138,7 @@ func (m *Manifest) sight(l *mpd.Ladder, r *mpd.Rung) []sighting {
 	if !named || l.TrickPlay {
 		return []sighting{byPlaylist}
 	}
-	s.id = hashOf("segments", name, numbering)
+	s.id, byPlaylist.twinned = hashOf("segments", name, numbering), true
 	return []sighting{s, byPlaylist}
 }
 

@@ -5,7 +5,7 @@ import (
 	"errors"
 	"io"
 	"slices"
-	"sync"
+	"sync/atomic"
 	"time"
 
 	"go.uber.org/zap"
@@ -23,12 +23,18 @@ const (
 	// for any announcement that was missed.
 	titleNewsInterval = time.Second
 	// recordsAtOnce bounds one request for titles.
-	recordsAtOnce = 256
+	recordsAtOnce  = 256
+	recordsTimeout = 30 * time.Second
+)
+
+var (
+	errPreparing = errors.New("the saved titles are still being read")
+	errCopying   = errors.New("titles are being copied from another peer")
 )
 
 // titleCopying is the state of the exchange of titles with peers.
 type titleCopying struct {
-	copying sync.Mutex // titles are copied from one peer at a time, so once
+	copying atomic.Bool // titles are copied from one peer at a time, so once
 }
 
 func (n *Node) handleTitleCalls() {
@@ -76,11 +82,13 @@ func (n *Node) hearTitleNews(ctx context.Context, p *cluster.Peer, heard titles.
 func (n *Node) copyTitles(ctx context.Context, p *cluster.Peer) error {
 	select {
 	case <-n.prepared: // the saved titles are not asked for again
-	case <-ctx.Done():
-		return ctx.Err()
+	case <-time.After(titleNewsInterval): // editions are heard meanwhile
+		return errPreparing
 	}
-	n.mesh.copying.Lock()
-	defer n.mesh.copying.Unlock()
+	if !n.mesh.copying.CompareAndSwap(false, true) {
+		return errCopying
+	}
+	defer n.mesh.copying.Store(false)
 	summaries, err := p.Ask(ctx, methodTitles, nil)
 	if err != nil {
 		return err
@@ -99,6 +107,8 @@ func (n *Node) copyRecords(ctx context.Context, p *cluster.Peer, all []uint64) e
 }
 
 func (n *Node) copySomeRecords(ctx context.Context, p *cluster.Peer, ids []uint64) error {
+	ctx, cancel := context.WithTimeout(ctx, recordsTimeout)
+	defer cancel()
 	var w wire.Writer
 	w.Int(int64(len(ids)))
 	for _, id := range ids {

@@ -54,6 +54,20 @@ func (l *Library) Learn(p *Parsed, how Arrival) Lesson {
 	return lesson
 }
 
+// Retire notes that a segment's ladder, or all of a static title, has held other content
+// since the given time. Peers hear of it when they next ask.
+func (l *Library) Retire(s *mpd.Segment, since time.Time) {
+	m := l.Index.Manifest(s.Title)
+	if m == nil {
+		return
+	}
+	if m.Live {
+		m = &mpd.Manifest{Live: true, Ladders: []*mpd.Ladder{s.Ladder}}
+	}
+	l.Editions.Replaced(&editions.Manifest{Manifest: m, Key: s.Title, KeyOf: l.sites().IndexKey}, since)
+	l.archive.wake()
+}
+
 // shelve makes a title public if that is news. changed says that its URLs hold new content,
 // and widens that it has given some of them a ladder.
 func (l *Library) shelve(s summary, changed, widens bool) (isNews bool) {
