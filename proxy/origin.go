@@ -128,8 +128,9 @@ func (o *fetcher) send(ctx context.Context, r *request, q query, onInterim func(
 	}
 	requested := time.Now()
 	defer o.waits.Begin(r.key)()
+	answered := o.reach.begin(ctx)
 	resp, err := r.site.Fetch(ctx, origin.Request{Method: q.method, Target: r.target, Header: header, OnInterim: onInterim}) //nolint:bodyclose // the reply owns it
-	if o.reach.note(ctx, resp, time.Since(requested)); err != nil {
+	if answered(resp); err != nil {
 		return nil, err
 	}
 	got := &reply{body: o.waits.Body(r.key, resp.Body), sent: sent, received: time.Now(), Head: &segcache.Head{

@@ -132,7 +132,11 @@ func (c *peerClient) transfer(f *sharedFill, r *request, peer *cluster.Peer, q *
 	slowHereToo := opinion.end() || c.reach.trouble() != nil
 	endWait()
 	keepGoing()
-	if errors.Is(context.Cause(ctx), errPeerStuck) || err == nil && isOriginsFailure(answer) {
+	stuck := errors.Is(context.Cause(ctx), errPeerStuck)
+	if stuck {
+		peer.Avoid(errCutOff)
+	}
+	if stuck || err == nil && isOriginsFailure(answer) {
 		f.Announce(outcome{kind: peerCutOff})
 		return from.Close()
 	}

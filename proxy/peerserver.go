@@ -56,7 +56,7 @@ func newPeerServer(p *Proxy, titles *titles.Library, invalidator *invalidator) *
 }
 
 func (s *peerServer) register() {
-	s.cluster.OnProbe(s.reach.trouble)
+	s.cluster.OnProbe(s.reach.stillInTrouble)
 	s.cluster.Handle(peerproto.MethodObject, s.serveObject)
 	s.cluster.Handle(peerproto.MethodWarm, s.serveWarm)
 	s.cluster.Handle(peerproto.MethodInvalidate, s.serveInvalidation)

@@ -15,6 +15,8 @@ const (
 	failuresToDoubt = 2
 	// doubtLasts is how long it then leaves fetching to others.
 	doubtLasts = 5 * time.Second
+	// longSilence is how long requests must have had no answer for a peer to keep avoiding the node.
+	longSilence = time.Second
 	// peerGrace lets a peer pass on a response that the origin gave both at once.
 	peerGrace = 250 * time.Millisecond
 )
@@ -30,21 +32,47 @@ type reach struct {
 	failures int // in a row
 	failedAt time.Time
 	quickest time.Duration // of recent answers; 0 before the first
+
+	waiting     int
+	silentSince time.Time // the start of the first request since the latest answer
 }
 
-// note takes in the origin's response, or nil for none.
-func (r *reach) note(ctx context.Context, resp *http.Response, took time.Duration) {
+// begin notes a request to the origin. Call end with its response, or nil for none.
+func (r *reach) begin(ctx context.Context) (end func(*http.Response)) {
+	began := time.Now()
 	r.mu.Lock()
 	defer r.mu.Unlock()
-	switch {
-	case ctx.Err() != nil: // nobody wanted it any more
-	case resp == nil || httpcache.IsServerError(resp.StatusCode):
-		r.failures, r.failedAt = r.failures+1, time.Now()
-	case r.quickest == 0:
-		r.failures, r.quickest = 0, took
-	default:
-		r.failures, r.quickest = 0, min(took, r.quickest+r.quickest/8)
+	if r.waiting++; r.silentSince.IsZero() {
+		r.silentSince = began
 	}
+	return func(resp *http.Response) {
+		r.mu.Lock()
+		defer r.mu.Unlock()
+		if r.waiting--; resp != nil || r.waiting == 0 {
+			r.silentSince = time.Time{}
+		}
+		switch took := time.Since(began); {
+		case ctx.Err() != nil: // nobody wanted it any more
+		case resp == nil || httpcache.IsServerError(resp.StatusCode):
+			r.failures, r.failedAt = r.failures+1, time.Now()
+		case r.quickest == 0:
+			r.failures, r.quickest = 0, took
+		default:
+			r.failures, r.quickest = 0, min(took, r.quickest+r.quickest/8)
+		}
+	}
+}
+
+// stillInTrouble answers a peer that avoids this node. Here a silent origin
+// counts too, long before its requests time out.
+func (r *reach) stillInTrouble() error {
+	r.mu.Lock()
+	silent := !r.silentSince.IsZero() && time.Since(r.silentSince) > longSilence
+	r.mu.Unlock()
+	if silent {
+		return errOutOfReach
+	}
+	return r.trouble()
 }
 
 // trouble is nil unless the latest fetches have failed.

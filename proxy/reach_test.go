@@ -1,0 +1,48 @@
+package proxy
+
+import (
+	"context"
+	"net/http"
+	"testing"
+	"testing/synctest"
+	"time"
+)
+
+func TestANodeDoubtsItsLinkAfterFailuresInARow(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		var r reach
+		fetch := func(ctx context.Context, resp *http.Response) bool {
+			r.begin(ctx)(resp)
+			return r.trouble() != nil
+		}
+		abandoned, cancel := context.WithCancel(t.Context())
+		cancel()
+		equal(t, "after one failure", fetch(t.Context(), nil), false)
+		equal(t, "after a request that nobody wanted", fetch(abandoned, nil), false)
+		equal(t, "after a second failure", fetch(t.Context(), &http.Response{StatusCode: http.StatusBadGateway}), true)
+		time.Sleep(doubtLasts)
+		equal(t, "later", r.trouble(), nil)
+		equal(t, "after another", fetch(t.Context(), nil), true)
+		equal(t, "after any proper answer", fetch(t.Context(), &http.Response{StatusCode: http.StatusNotFound}), false)
+	})
+}
+
+func TestASilentOriginKeepsANodeAvoided(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		var r reach
+		r.begin(t.Context())
+		equal(t, "at once", r.stillInTrouble(), nil)
+		time.Sleep(2 * longSilence)
+		equal(t, "after a silence", r.stillInTrouble(), errOutOfReach)
+		equal(t, "its own view", r.trouble(), nil)
+		r.begin(t.Context())(&http.Response{StatusCode: http.StatusOK})
+		equal(t, "after another request's answer", r.stillInTrouble(), nil)
+	})
+}
+
+func TestPatienceWithAPeerFollowsTheOriginsDelay(t *testing.T) {
+	const peerTimeout = 750 * time.Millisecond
+	for delay, want := range map[time.Duration]time.Duration{0: 3 * time.Second, time.Millisecond: time.Second, time.Second: 3750 * time.Millisecond} {
+		equal(t, "patience", (&reach{quickest: delay}).patience(peerTimeout), want)
+	}
+}
