@@ -47,7 +47,7 @@ bench:
 
 SOAK ?= 10m
 soak:
-	@.ci/need run
+	@.ci/need soak
 	go test ./integration -run '^TestSoak$$' -v -timeout 0 -soak $(SOAK)
 
 FUZZTIME ?= 2m
