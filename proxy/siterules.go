@@ -12,19 +12,15 @@ import (
 // isManifestLike reports a manifest, a patch of one, or what is named like one but was not
 // understood. head may be nil.
 func (r *request) isManifestLike(head *segcache.Head) bool {
-	if r.expectsManifest || head != nil && (head.Manifest || head.BadManifest) {
-		return true
-	}
-	extension := r.extension()
-	return !r.identified && (extension == ".m3u8" || extension == ".m3u" || extension == ".mpp")
+	return r.expectsManifest || head != nil && (head.Manifest || head.BadManifest)
 }
 
 // wantsOwn reports that a response of this kind may be made for r's viewer, by a part of
 // the request that the site's rules keep out of the key. A manifest or a redirect can hold
-// a session, so r neither shares its own nor gets another's.
+// a session, and a decryption key is the origin's to grant, so r neither shares its own nor gets another's.
 func (r *request) wantsOwn(head *segcache.Head) bool {
 	keptCookie := r.site.KeepCookies != nil && r.fields.Has("Cookie")
-	if !keptCookie && !r.hasIgnoredQuery() || head.Status == http.StatusOK && !r.isManifestLike(head) {
+	if !keptCookie && !r.hasIgnoredQuery() || head.Status == http.StatusOK && !r.isManifestLike(head) && !r.isDecryptionKey() {
 		return false
 	}
 	return r.site.HidesPartOf(r.target) || keptCookie && !httpcache.ResponseDirectives(head.Header).Public
@@ -50,7 +46,7 @@ func (r *request) forceLifetime(head *segcache.Head, public bool) bool {
 	switch {
 	case head.Status != http.StatusOK || !public || head.BadManifest:
 	case !r.isManifestLike(head):
-		if r.isMedia() {
+		if r.isMedia() && !r.isDecryptionKey() {
 			lifetime = r.site.ForceSegmentTTL.Std()
 		}
 	case !r.hasIgnoredQuery():

@@ -21,8 +21,6 @@ func (t *Table) WithoutPathToken(host, target string) string {
 	return target
 }
 
-func (t *Table) withoutTokensIn(reference string) string { return t.WithoutTokens(reference) }
-
 // WithoutTokens removes the tokens of all sites from a path or a URL that is to be shown or looked up.
 func (t *Table) WithoutTokens(reference string) string {
 	target := reference
