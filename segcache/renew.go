@@ -53,11 +53,14 @@ func (o *Object) with(head *Head, body []byte) *Object {
 // replaced in the background, and the body is left as it is.
 func (s *Store) Refresh(o *Object, head *Head) *Object {
 	fresh := o.with(head, o.Body)
-	if o.path == "" {
+	switch {
+	case o.path != "":
+		if s.queueRenewal(fresh) && restricts(head, o.Head) {
+			s.awaitTidier(o.id)
+		}
+	case s.held.get(o.id) != nil: // or Put has replaced it
 		s.remove(o.id) // a version that it hides has not been validated
 		s.held.put(fresh)
-	} else if s.queueRenewal(fresh) && restricts(head, o.Head) {
-		s.awaitTidier(o.id)
 	}
 	return fresh
 }

@@ -115,14 +115,15 @@ func (s *Store) deleteFile(f deadFile, run diskCall) error {
 func (s *Store) tidyForever(ctx context.Context) {
 	retry := time.NewTicker(diskRetry)
 	defer retry.Stop()
-	for ctx.Err() == nil {
+	for ending := false; !ending; {
 		select {
 		case <-ctx.Done():
+			ending = true
 		case <-s.chores:
 		case <-retry.C:
 		}
 		for more := true; more; {
-			s.writer.queue.Maintain(func() { more = s.renewSome(ctx.Err() != nil)+s.deleteSome() > 0 })
+			s.writer.queue.Maintain(func() { more = s.renewSome(ending)+s.deleteSome() > 0 })
 		}
 	}
 }

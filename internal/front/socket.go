@@ -14,6 +14,7 @@ type transfer struct {
 	head, body   []byte
 	file         rawfile.File
 	warm         bool
+	checked      bool // the page cache had the file a moment ago
 	offset, left int64
 	err          error
 	step         func(socket uintptr) (done bool)
@@ -36,9 +37,10 @@ func (c *Conn) Send(head, body []byte) (int64, error) {
 	return c.transfer(int64(len(body)))
 }
 
-// SendFile is Send for a part of a file, which the kernel copies.
+// SendFile is Send for a part of a file, which the kernel copies. A warm file must have
+// been found so just now.
 func (c *Conn) SendFile(head []byte, f rawfile.File, warm bool, offset, length int64) (int64, error) {
-	c.out = transfer{head: head, file: f, warm: warm, offset: offset, left: length, step: c.out.step}
+	c.out = transfer{head: head, file: f, warm: warm, checked: warm && offset+length <= rawfile.WarmSpan, offset: offset, left: length, step: c.out.step}
 	return c.transfer(length)
 }
 

@@ -22,6 +22,7 @@ func (t *transfer) advance(socket uintptr) bool {
 	for t.remaining() > 0 {
 		switch err := t.sendSome(socket); {
 		case errors.Is(err, unix.EAGAIN):
+			t.checked = false
 			return false
 		case err != nil && !errors.Is(err, unix.EINTR):
 			t.err = err
@@ -60,7 +61,14 @@ func (t *transfer) sendSome(socket uintptr) error {
 }
 
 func (t *transfer) sendFile(socket uintptr) error {
-	n, errno := t.file.SendTo(socket, &t.offset, min(t.left, maxCopy), t.warm)
+	var n int64
+	var errno unix.Errno
+	if count := min(t.left, maxCopy); t.checked {
+		n, errno = t.file.SendCachedTo(socket, &t.offset, count)
+	} else {
+		n, errno = t.file.SendTo(socket, &t.offset, count, t.warm)
+	}
+	t.checked = false
 	switch {
 	case errno != 0:
 		return errno

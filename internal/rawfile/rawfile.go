@@ -4,7 +4,7 @@
 // competes with the request for its core. So on Linux some calls are made behind
 // the scheduler's back. One that blocked there would stop the whole process at the
 // next collection, so each is made only in a form that is answered from RAM.
-// OpenCached, StatCached, IsCached and ReadCached are those; the others may block.
+// Those have Cached in their names; the others may block.
 package rawfile
 
 import (
@@ -17,6 +17,9 @@ import (
 
 // File is an open descriptor.
 type File int
+
+// WarmSpan is how much of a file's start is found in the page cache before it is called warm.
+const WarmSpan = 8 << 20
 
 // FileSystem says which calls can be answered from RAM.
 type FileSystem uint8

@@ -92,12 +92,15 @@ func (f File) ReadNoWait(p []byte, offset int64) int {
 // SendTo is sendfile to a socket that does not block. warm says that nothing is
 // reading the file from the disk, so that a cached page is a complete one.
 func (f File) SendTo(socket uintptr, offset *int64, count int64, warm bool) (int64, unix.Errno) {
-	var n uintptr
-	var errno unix.Errno
 	if warm && f.IsCached(*offset, count) {
-		n, _, errno = unix.RawSyscall6(unix.SYS_SENDFILE, socket, uintptr(f), uintptr(unsafe.Pointer(offset)), uintptr(count), 0, 0)
-	} else {
-		n, _, errno = unix.Syscall6(unix.SYS_SENDFILE, socket, uintptr(f), uintptr(unsafe.Pointer(offset)), uintptr(count), 0, 0)
+		return f.SendCachedTo(socket, offset, count)
 	}
+	n, _, errno := unix.Syscall6(unix.SYS_SENDFILE, socket, uintptr(f), uintptr(unsafe.Pointer(offset)), uintptr(count), 0, 0)
+	return int64(n), errno
+}
+
+// SendCachedTo is SendTo for a range that the caller has found warm and cached, and has not waited since.
+func (f File) SendCachedTo(socket uintptr, offset *int64, count int64) (int64, unix.Errno) {
+	n, _, errno := unix.RawSyscall6(unix.SYS_SENDFILE, socket, uintptr(f), uintptr(unsafe.Pointer(offset)), uintptr(count), 0, 0)
 	return int64(n), errno
 }

@@ -84,3 +84,12 @@ func TestOpenCachedDoesNotWaitForALease(t *testing.T) {
 		t.Error("it was opened")
 	}
 }
+
+// BenchmarkIsCached is what a hit from the page cache pays to know that it cannot block.
+func BenchmarkIsCached(b *testing.B) {
+	const size = 256 << 10
+	path, _ := stored(b, size)
+	for f := open(b, path); b.Loop(); {
+		f.IsCached(0, size)
+	}
+}

@@ -12,7 +12,7 @@ import (
 	"testing"
 )
 
-func stored(t *testing.T, size int) (path string, content []byte) {
+func stored(t testing.TB, size int) (path string, content []byte) {
 	path, content = filepath.Join(t.TempDir(), "object"), make([]byte, size)
 	_, _ = rand.NewChaCha8([32]byte{}).Read(content)
 	if err := os.WriteFile(path, content, 0o600); err != nil {
@@ -21,7 +21,7 @@ func stored(t *testing.T, size int) (path string, content []byte) {
 	return path, content
 }
 
-func open(t *testing.T, path string) File {
+func open(t testing.TB, path string) File {
 	f, err := Open(path)
 	if err != nil {
 		t.Fatal(err)

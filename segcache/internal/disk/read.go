@@ -12,8 +12,6 @@ import (
 const (
 	// readSize is the most that one call reads, so that a slow disk still shows progress.
 	readSize = 256 << 10
-	// maxLoad is how much of a body is brought into the page cache before its response begins.
-	maxLoad = 8 << 20
 	// settleTime is how long the kernel may go on reading ahead after a read has returned.
 	settleTime = time.Second
 )
@@ -60,10 +58,14 @@ func (f File) Stat() (info Info, err error) {
 
 // ReadCached reads what can be had without the disk, which may be nothing.
 func (f File) ReadCached(p []byte, offset int64) int {
-	switch f.disk.kind() {
-	case rawfile.Transparent:
+	switch kind := f.disk.kind(); {
+	case kind == rawfile.Opaque:
+		return 0
+	case kind == rawfile.Local:
+		return f.Raw.ReadNoWait(p, offset)
+	case !f.disk.loading.isRecent(f.id):
 		return f.Raw.ReadCached(p, offset)
-	case rawfile.Local:
+	case f.Raw.IsCached(offset, int64(len(p))): // reading these pages may set off more reading ahead
 		return f.Raw.ReadNoWait(p, offset)
 	}
 	return 0
@@ -107,7 +109,7 @@ func (d *Disk) readAt(l *Lane, from io.ReaderAt, p []byte, offset int64) (int, e
 // Load readies a file's first size bytes for sending, while the response can still come
 // from elsewhere. warm is as in rawfile's SendTo.
 func (f File) Load(size int64) (warm bool, err error) {
-	if size = min(size, maxLoad); size == 0 {
+	if size = min(size, rawfile.WarmSpan); size == 0 {
 		return false, nil
 	}
 	from := size - 1 // where the page cache cannot be asked or believed, one byte tries it
@@ -141,7 +143,7 @@ func (f File) CopyTo(w io.Writer, offset, end int64) error {
 // the disk. Their pages are counted as cached before they are filled.
 type loading struct {
 	epoch time.Time
-	until [1024]atomic.Int64
+	until [1 << 14]atomic.Int64
 }
 
 func (l *loading) of(id uint64) *atomic.Int64 { return &l.until[id%uint64(len(l.until))] }
