@@ -7,11 +7,8 @@
 package hls
 
 import (
-	"bytes"
-	"compress/gzip"
 	"errors"
 	"fmt"
-	"io"
 	"iter"
 	"strings"
 
@@ -31,27 +28,19 @@ const (
 	blanks    = " \t\r\n"
 )
 
-// Sniff tells from the first bytes of a body, gzipped or not, whether it is a playlist.
-// While decided is false it needs more.
+// Sniff tells from the first bytes of a text whether it is a playlist. While decided is
+// false it needs more.
 func Sniff(start []byte) (isPlaylist, decided bool) {
 	const enough = 256
-	undecidable := len(start) >= mpd.SniffLen
-	if bytes.HasPrefix(start, []byte("\x1f\x8b")) {
-		r, err := gzip.NewReader(bytes.NewReader(start))
-		if start = nil; err == nil {
-			start, err = io.ReadAll(io.LimitReader(r, enough))
-		}
-		undecidable = undecidable || !errors.Is(err, io.ErrUnexpectedEOF)
-	}
 	text := string(start[:min(len(start), enough)])
 	if strings.HasPrefix(utf8BOM, text) {
-		return false, undecidable
+		return false, false
 	}
 	text = strings.TrimLeft(strings.TrimPrefix(text, utf8BOM), blanks)
 	if strings.HasPrefix(text, signature) {
 		return true, true
 	}
-	return false, undecidable || len(start) >= enough || !strings.HasPrefix(signature, text)
+	return false, len(start) >= enough || !strings.HasPrefix(signature, text)
 }
 
 // piece is a part of a playlist's text, with its offset.
@@ -142,7 +131,7 @@ func check(body []byte) error {
 	if len(body) > mpd.MaxSize {
 		return fmt.Errorf("the playlist is larger than the limit of %d MiB", mpd.MaxSize>>20)
 	}
-	if is, _ := Sniff(body); !is || body[0] == '\x1f' {
+	if is, _ := Sniff(body); !is {
 		return errors.New("not an HLS playlist: it does not begin with " + signature)
 	}
 	return nil

@@ -2,7 +2,6 @@ package hls
 
 import (
 	"bytes"
-	"compress/gzip"
 	"fmt"
 	"strings"
 	"testing"
@@ -118,13 +117,9 @@ func TestFaultsAreNamed(t *testing.T) {
 }
 
 func TestSniff(t *testing.T) {
-	var zipped bytes.Buffer
-	w := gzip.NewWriter(&zipped)
-	_, _ = w.Write([]byte(header))
-	w.Close()
 	for start, want := range map[string]string{
-		"": "false false", "\xef\xbb": "false false", "#EXT": "false false", "\x1f\x8b": "false false", "G@": "false true", "#EXTINF": "false true",
-		utf8BOM + "\r\n#EXTM3U": "true true", zipped.String(): "true true",
+		"": "false false", "\xef\xbb": "false false", "#EXT": "false false", "G@": "false true", "#EXTINF": "false true",
+		utf8BOM + "\r\n#EXTM3U": "true true",
 	} {
 		equal(t, start, fmt.Sprint(Sniff([]byte(start))), want)
 	}

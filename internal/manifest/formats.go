@@ -2,6 +2,9 @@ package manifest
 
 import (
 	"bytes"
+	"compress/gzip"
+	"errors"
+	"io"
 	"strings"
 
 	"ravencache/internal/hls"
@@ -9,6 +12,20 @@ import (
 )
 
 func formats() [4]Format { return [...]Format{dash{}, playlist{}, dashFragment{}, steering{}} }
+
+// sniffUnpacked gives sniff the start of a text that may be gzipped.
+func sniffUnpacked(start []byte, sniff func(text []byte) (is, decided bool)) (is, decided bool) {
+	if !IsPacked(start) {
+		return sniff(start)
+	}
+	var text []byte
+	r, err := gzip.NewReader(bytes.NewReader(start))
+	if err == nil {
+		text, err = io.ReadAll(io.LimitReader(r, mpd.SniffLen))
+	}
+	is, decided = sniff(text)
+	return is, decided || len(start) >= mpd.SniffLen || !errors.Is(err, io.ErrUnexpectedEOF)
+}
 
 type dash struct{}
 
@@ -38,7 +55,7 @@ func (playlist) Claims(extension, mediaType string) bool {
 	return extension == ".m3u8" || extension == ".m3u" || strings.HasSuffix(mediaType, "mpegurl")
 }
 
-func (playlist) Sniff(start []byte) (is, decided bool) { return hls.Sniff(start) }
+func (playlist) Sniff(start []byte) (is, decided bool) { return sniffUnpacked(start, hls.Sniff) }
 
 func (playlist) Parse(body []byte, base string, imports map[string]string) (Document, error) {
 	p, err := hls.Parse(body, base, imports)

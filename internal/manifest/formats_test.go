@@ -4,6 +4,7 @@ import (
 	"bytes"
 	"strings"
 	"testing"
+	"testing/iotest"
 )
 
 // companions have "@" where a URL begins, and "%" for a host.
@@ -41,6 +42,12 @@ func TestDocumentsThatManifestsLeadToAreSpliced(t *testing.T) {
 		if out, _, err := FormatOf(body).SpliceRooted(body, toEdge); err != nil || !bytes.Equal(out, atHost("edge.test", text)) {
 			t.Errorf("got %s, %v", out, err)
 		}
+	}
+}
+
+func TestAGzippedPlaylistIsRecognised(t *testing.T) {
+	if is, _ := Sniff(iotest.OneByteReader(bytes.NewReader(zip([]byte("#EXTM3U\n")))), true); !is {
+		t.Error("it is not")
 	}
 }
 

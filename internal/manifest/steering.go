@@ -2,11 +2,8 @@ package manifest
 
 import (
 	"bytes"
-	"compress/gzip"
 	"encoding/json"
-	"errors"
 	"fmt"
-	"io"
 	"slices"
 	"strings"
 
@@ -30,20 +27,13 @@ func (steering) Claims(extension, mediaType string) bool {
 	return extension == ".dcsm" || mediaType == "application/vnd.apple.steering-list"
 }
 
-// Sniff goes by the first member alone, so that other JSON is never held back.
-func (steering) Sniff(start []byte) (is, decided bool) {
-	ended := len(start) >= mpd.SniffLen
-	if IsPacked(start) {
-		r, err := gzip.NewReader(bytes.NewReader(start))
-		if start = nil; err == nil {
-			start, err = io.ReadAll(io.LimitReader(r, steeringSniffLen))
-		}
-		ended = ended || !errors.Is(err, io.ErrUnexpectedEOF)
-	}
+func (steering) Sniff(start []byte) (is, decided bool) { return sniffUnpacked(start, sniffSteering) }
+
+// sniffSteering goes by the first member alone, so that other JSON is never held back.
+func sniffSteering(start []byte) (is, decided bool) {
 	text := string(start[:min(len(start), steeringSniffLen)])
-	ended = ended || len(text) == steeringSniffLen
 	if strings.HasPrefix(utf8BOM, text) {
-		return false, ended
+		return false, false
 	}
 	text = strings.Join(strings.Fields(strings.TrimPrefix(text, utf8BOM)), "")
 	decided = true
@@ -54,7 +44,7 @@ func (steering) Sniff(start []byte) (is, decided bool) {
 		}
 		decided = decided && !strings.HasPrefix(opening, text)
 	}
-	return false, decided || ended
+	return false, decided || len(start) >= steeringSniffLen
 }
 
 func (steering) Parse([]byte, string, map[string]string) (Document, error) {
