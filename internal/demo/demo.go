@@ -184,6 +184,7 @@ func describe(o Options, cluster []*node.Node) {
   Player     %s/
   Dashboard  %s
   Manifest   %s
+  Playlist   %s
 
 A cached segment of the top rung; Cache-Status says where it came from:
   curl -s -o /dev/null -D - %s
@@ -191,7 +192,7 @@ A cached segment of the top rung; Cache-Status says where it came from:
 A lower rung that no node has, made from it with ffmpeg (X-Transrated-From):
   curl -s -o /dev/null -D - %s
 
-`, len(cluster), len(titleNames()), o.Viewers, first, dashboardURL(cluster), first+manifestPath(showcase),
+`, len(cluster), len(titleNames()), o.Viewers, first, dashboardURL(cluster), first+manifestPath(showcase), first+playlistPath(showcase),
 		first+segmentPath(showcase, topRung(), 3), first+segmentPath(showcase, 0, 3))
 	for _, n := range cluster {
 		fmt.Fprintf(o.Out, "  %s  players %s  admin %s\n", n.Status().Name, n.Address(), n.AdminAddress())

@@ -18,7 +18,7 @@ import (
 
 // The library's shape. Change libraryName with it, so that it is made anew.
 const (
-	libraryName    = "library-2"
+	libraryName    = "library-3"
 	segments       = 12
 	segmentSeconds = 2
 	encodeTimeout  = 5 * time.Minute
@@ -87,7 +87,8 @@ func encodeClip(ctx context.Context, dir, picture string, tone int) error {
 	args = append(args, "-map", "1:a", "-c:a", "aac", "-b:a", "48k", "-ar", "48000", "-t", strconv.Itoa(segments*segmentSeconds),
 		"-c:v", "libx264", "-preset", "superfast", "-pix_fmt", "yuv420p", "-g", gop, "-keyint_min", gop, "-sc_threshold", "0",
 		"-f", "dash", "-seg_duration", strconv.Itoa(segmentSeconds), "-use_timeline", "0", "-adaptation_sets", "id=0,streams=v id=1,streams=a",
-		"-init_seg_name", "$RepresentationID$-init.mp4", "-media_seg_name", "$RepresentationID$-$Number$.m4s", "manifest.mpd")
+		"-init_seg_name", "$RepresentationID$-init.mp4", "-media_seg_name", "$RepresentationID$-$Number$.m4s",
+		"-hls_playlist", "1", "manifest.mpd") // playlists of the same segments
 	if err := os.Mkdir(dir, 0o700); err != nil {
 		return err
 	}

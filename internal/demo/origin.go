@@ -7,6 +7,7 @@ import (
 	"io/fs"
 	"net/http"
 	"os"
+	"path"
 	"slices"
 	"strconv"
 	"time"
@@ -36,6 +37,12 @@ func titleNames() []string { return append([]string{showcase}, films()...) }
 
 func manifestPath(title string) string { return "/films/" + title + "/manifest.mpd" }
 
+func playlistPath(title string) string { return "/films/" + title + "/master.m3u8" }
+
+func mediaPlaylistPath(title string, rung int) string {
+	return fmt.Sprintf("/films/%s/media_%d.m3u8", title, rung)
+}
+
 func initPath(title string, rung int) string {
 	return fmt.Sprintf("/films/%s/%d-init.mp4", title, rung)
 }
@@ -60,12 +67,19 @@ func mountOrigin(mux *http.ServeMux, library string) {
 		}
 		time.Sleep(originDelay)
 		w.Header().Set("Cache-Control", "max-age=86400")
-		w.Header().Set("Content-Type", "video/mp4")
-		if r.PathValue("file") == "manifest.mpd" {
-			w.Header().Set("Content-Type", "application/dash+xml")
-		}
+		w.Header().Set("Content-Type", mediaTypeOf(r.PathValue("file")))
 		http.ServeFileFS(w, r, os.DirFS(library), strconv.Itoa(title%len(pictures()))+"/"+r.PathValue("file"))
 	})
+}
+
+func mediaTypeOf(file string) string {
+	switch path.Ext(file) {
+	case ".mpd":
+		return "application/dash+xml"
+	case ".m3u8":
+		return "application/vnd.apple.mpegurl"
+	}
+	return "video/mp4"
 }
 
 // mountGuide tells the player page what there is to watch, and where the dashboard is.
@@ -73,13 +87,14 @@ func mountGuide(mux *http.ServeMux, dashboard string) {
 	type title struct {
 		Name     string `json:"name"`
 		Manifest string `json:"manifest"`
+		Playlist string `json:"playlist"`
 	}
 	guide := struct {
 		Dashboard string  `json:"dashboard"`
 		Titles    []title `json:"titles"`
 	}{Dashboard: dashboard}
 	for _, name := range titleNames() {
-		guide.Titles = append(guide.Titles, title{name, manifestPath(name)})
+		guide.Titles = append(guide.Titles, title{name, manifestPath(name), playlistPath(name)})
 	}
 	mux.HandleFunc("GET /demo.json", func(w http.ResponseWriter, _ *http.Request) {
 		w.Header().Set("Content-Type", "application/json")

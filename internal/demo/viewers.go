@@ -44,11 +44,19 @@ func (v *viewer) watchForever(ctx context.Context) {
 func (v *viewer) watch(ctx context.Context, title string) {
 	fetch := func(path string) { _ = get(ctx, v.client, v.node+path) }
 	phone, playing, hints := v.random.Int(), -1, starting
-	fetch(manifestPath(title))
+	usesHLS := v.random.IntN(2) == 0
+	if usesHLS {
+		fetch(playlistPath(title))
+		fetch(mediaPlaylistPath(title, audioRung()))
+	} else {
+		fetch(manifestPath(title))
+	}
 	fetch(initPath(title, audioRung()))
 	for number := 1; number <= segments; number++ {
 		if rung := v.rung(phone); rung != playing {
-			playing = rung
+			if playing = rung; usesHLS {
+				fetch(mediaPlaylistPath(title, rung))
+			}
 			fetch(initPath(title, rung))
 		}
 		fetch(segmentPath(title, playing, number) + hints)

@@ -1,12 +1,14 @@
-// The page: the choice of title and rung, and the list of segments.
+// The page: the choice of title, format and rung, and the list of segments.
 import { download } from "./download.js";
 import { readManifest } from "./manifest.js";
 import { play } from "./playback.js";
+import { readPlaylists } from "./playlist.js";
 
 const rowsKept = 60;
 
 const video = document.querySelector("video");
-const [titles, rungs, segments, problem] = ["title", "rung", "segments", "problem"].map((id) => document.getElementById(id));
+const [titles, formats, rungs, segments, problem] = ["title", "format", "rung", "segments", "problem"].map((id) => document.getElementById(id));
+let guide = [];
 let playing = new AbortController();
 
 function report(error) {
@@ -16,7 +18,7 @@ function report(error) {
 function offerRungs(ladder) {
   const chosen = rungs.value;
   rungs.replaceChildren(new Option("Automatic", ""),
-    ...ladder.toReversed().map((r) => new Option(`${r.height}p, ${r.bandwidth / 1000} kbit/s`, r.id, false, r.id === chosen)));
+    ...ladder.toReversed().map((r) => new Option(`${r.height}p, ${Math.round(r.bandwidth / 1000)} kbit/s`, r.id, false, r.id === chosen)));
 }
 
 function list({ index, rung, route, madeFrom, ms }, ladder) {
@@ -37,8 +39,9 @@ async function start() {
   const { signal } = playing;
   problem.textContent = "";
   try {
-    const url = new URL(titles.value, location);
-    const manifest = readManifest(new TextDecoder().decode((await download(url, signal)).data), url);
+    const url = new URL(guide[titles.selectedIndex][formats.value], location);
+    const load = async (from) => new TextDecoder().decode((await download(from, signal)).data);
+    const manifest = formats.value === "playlist" ? await readPlaylists(url, load) : readManifest(await load(url), url);
     offerRungs(manifest.video);
     await play(video, manifest, {
       signal,
@@ -51,13 +54,15 @@ async function start() {
 }
 
 titles.addEventListener("change", start);
+formats.addEventListener("change", start);
 video.addEventListener("ended", start);
 video.addEventListener("error", () => report(video.error));
 
 try {
   const demo = await (await fetch("demo.json")).json();
   document.getElementById("dashboard").href = demo.dashboard;
-  titles.append(...demo.titles.map((title) => new Option(title.name, title.manifest)));
+  guide = demo.titles;
+  titles.append(...guide.map((title) => new Option(title.name, title.manifest)));
   start();
 } catch (error) {
   report(error);
