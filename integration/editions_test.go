@@ -40,7 +40,9 @@ func (o *replaceable) manifest() []byte {
 	return bytes.ReplaceAll(bb.StaticMPD(12, 400), []byte("400000"), fmt.Append(nil, 400000+o.version.Load()))
 }
 
-func (o *replaceable) segment(path string) []byte { return segmentAt(fmt.Sprint(path, o.version.Load())) }
+func (o *replaceable) segment(path string) []byte {
+	return segmentAt(fmt.Sprint(path, o.version.Load()))
+}
 
 // isServedBy asks for the segments first, so that the manifest teaches the node nothing.
 func (o *replaceable) isServedBy(n *bb.Node) bool {
