@@ -167,6 +167,11 @@ func TestDemo(t *testing.T) {
 			}
 		})
 	}
+	t.Run("hls.js", func(t *testing.T) {
+		if got := playtest.HLSJS(t, uiPrinted(t, demo, "Playlist"), playtest.Options{Seconds: 6, Height: 180, Browser: browser}); got.Seconds < 6 {
+			t.Errorf("played %+v", got)
+		}
+	})
 
 	if files, _ := os.ReadDir(temporary); len(files) == 0 {
 		t.Error("the demo keeps its caches somewhere else than in TMPDIR")
@@ -189,6 +194,7 @@ func uiCheckPlayer(p uiPage, dashboard string) {
 	uiEvaluate[float64](p, video+".currentTime = "+video+".duration - 0.5")
 	p.awaitText("#segments", `showcase 1\s+180p`) // it has ended, and begun again
 
+	p.choose("format", "HLS")
 	p.choose("title", "archipelago")
 	p.awaitText("#segments", `archipelago 1\s+180p\s+(origin|peer)`)
 	p.await(video + ".currentTime > 0.2")
