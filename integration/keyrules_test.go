@@ -79,7 +79,8 @@ func TestSessionsShareSegmentsAndNeverAManifest(t *testing.T) {
 
 			admin, other := nodes[0].Admin.Address, layout.segmentOf(9, 90, 1)
 			explained := why(nodes[0], other)
-			equal(t, "why", fmt.Sprint(explained.Cached, " ", explained.Rung, " ", explained.Key[strings.Index(explained.Key, "/"):]), "true 90 /t/90/1.m4s")
+			_, keyed, _ := strings.Cut(explained.Key, "/")
+			equal(t, "why", fmt.Sprint(explained.Cached, " ", explained.Rung, " ", keyed), "true 90 t/90/1.m4s")
 			contains(t, bb.Run(t, "why", "--admin", admin, other).Stdout, explained.Key)
 			bb.Run(t, "purge", "--admin", admin, "--exact", other)
 			bb.Run(t, "purge", "--admin", admin, nodes[0].URL+"/t/90/2")

@@ -39,7 +39,7 @@ func (r *recipe) block(language string) string {
 
 func (r *recipe) shell(script string, variables ...string) (string, error) {
 	cmd := exec.CommandContext(r.t.Context(), "bash", "-euo", "pipefail", "-c", script)
-	cmd.Env = append(variables, "PATH="+filepath.Dir(bb.Binary())+":"+os.Getenv("PATH"), "HOME="+r.dir)
+	cmd.Env = append([]string{"PATH=" + filepath.Dir(bb.Binary()) + ":" + os.Getenv("PATH"), "HOME=" + r.dir}, variables...)
 	output, err := cmd.CombinedOutput()
 	return string(output), err
 }

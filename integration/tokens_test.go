@@ -20,8 +20,8 @@ const edgeKey = "6b657920666f72207465737473206f6e6c79"
 
 func inAnHour() int64 { return time.Now().Add(time.Hour).Unix() }
 
-func jwtFor(algorithm, directory string, more ...string) accesstest.JWT {
-	claims := append(more, fmt.Sprintf(`"exp": %d, "cdniuc": "regex:https?://[^/]+%s.*"`, inAnHour(), directory))
+func jwtFor(algorithm, directory string, claims ...string) accesstest.JWT {
+	claims = append(claims, fmt.Sprintf(`"exp": %d, "cdniuc": "regex:https?://[^/]+%s.*"`, inAnHour(), directory))
 	return accesstest.JWT{Algorithm: algorithm, Claims: []byte("{" + strings.Join(claims, ",") + "}")}
 }
 

@@ -6,7 +6,9 @@ import (
 	"errors"
 	"regexp"
 	"regexp/syntax"
+	"slices"
 	"strings"
+	"sync/atomic"
 )
 
 const (
@@ -15,6 +17,8 @@ const (
 	// bytesPerInstruction is a generous size, with the tables that regexp may add.
 	bytesPerInstruction = 256
 	patternOverhead     = 1024
+	// maxDirectory bounds the host and the path that a grant remembers.
+	maxDirectory = 192
 )
 
 var errPatternTooLarge = errors.New("the pattern is too large")
@@ -31,7 +35,7 @@ func containerOf(claim string) (scope, *Denial) {
 	if _, err := sizeOfPattern(source); err != nil {
 		return nil, deny(Claim, "the token's cdniuc is not a regular expression, or is too large")
 	}
-	return regexContainer(source), nil
+	return &regexContainer{source: source}, nil
 }
 
 // hashContainer covers the one URL that has this digest.
@@ -44,29 +48,76 @@ func (h hashContainer) covers(r resource, path string, _ *Memory) bool {
 
 // regexContainer covers the URLs that a regular expression matches whole. One that starts
 // with a slash is matched from the path on.
-type regexContainer string
+type regexContainer struct {
+	source string
+	// whole is a directory that is known to be covered with all below it. It saves a viewer's
+	// later requests the match, which is most of a check's cost.
+	whole atomic.Pointer[directory]
+}
 
-func (source regexContainer) covers(r resource, path string, memory *Memory) bool {
-	p := memory.compiled(string(source))
+type directory struct{ scheme, host, base, path string }
+
+func (d *directory) holds(r resource, path string) bool {
+	return d != nil && d.scheme == r.Scheme && d.host == r.Host && d.base == r.Base && strings.HasPrefix(path, d.path)
+}
+
+func (c *regexContainer) covers(r resource, path string, memory *Memory) bool {
+	if c.whole.Load().holds(r, path) {
+		return true
+	}
+	p := memory.compiled(c.source)
 	if p == nil {
 		return false
 	}
+	root := ""
 	if !p.fromPath {
-		path = r.root() + path
+		root = r.root()
 	}
-	if r.query == "" {
+	if !p.matches(root+path, r.query) {
+		return false
+	}
+	for end := 1; p.openEnded && end <= min(len(path), maxDirectory-len(r.Host)); end++ {
+		if path[end-1] == '/' && p.MatchString(root+path[:end]) {
+			c.whole.Store(&directory{r.Scheme, strings.Clone(r.Host), r.Base, strings.Clone(path[:end])})
+			break
+		}
+	}
+	return true
+}
+
+func (p *pattern) matches(path, query string) bool {
+	if query == "" {
 		return p.MatchString(path)
 	}
 	// A viewer chooses the query, so it must not be able to stand in for a part of the path.
 	if p.namesQuery {
-		return p.MatchString(path + strings.ReplaceAll(r.query, "/", "%2F"))
+		return p.MatchString(path + strings.ReplaceAll(query, "/", "%2F"))
 	}
-	return p.MatchString(path) && p.MatchString(path+r.query)
+	return p.MatchString(path) && p.MatchString(path+query)
 }
 
 type pattern struct {
 	*regexp.Regexp
 	fromPath, namesQuery bool
+	openEnded            bool // whatever it matches, it also matches with anything appended
+}
+
+func isOpenEnded(source string) bool {
+	tree, err := syntax.Parse(source, syntax.Perl)
+	if err != nil || tree.Op != syntax.OpConcat {
+		return false
+	}
+	parts := tree.Sub
+	if parts[len(parts)-1].Op == syntax.OpEndText {
+		parts = parts[:len(parts)-1]
+	}
+	last := parts[len(parts)-1]
+	return last.Op == syntax.OpStar && last.Sub[0].Op == syntax.OpAnyCharNotNL && !slices.ContainsFunc(parts, looksAhead)
+}
+
+func looksAhead(tree *syntax.Regexp) bool {
+	assertions := []syntax.Op{syntax.OpEndText, syntax.OpEndLine, syntax.OpWordBoundary, syntax.OpNoWordBoundary}
+	return slices.Contains(assertions, tree.Op) || slices.ContainsFunc(tree.Sub, looksAhead)
 }
 
 func sizeOfPattern(source string) (int, error) {
@@ -99,7 +150,7 @@ func (m *Memory) compiled(source string) *pattern {
 		return nil
 	}
 	p := &pattern{
-		Regexp: whole, fromPath: strings.HasPrefix(strings.TrimLeft(source, `^\`), "/"),
+		Regexp: whole, openEnded: isOpenEnded(source), fromPath: strings.HasPrefix(strings.TrimLeft(source, `^\`), "/"),
 		namesQuery: strings.Contains(source, `\?`) || strings.Contains(source, "[?]"),
 	}
 	m.patterns.Put(strings.Clone(source), p, size)

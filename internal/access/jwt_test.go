@@ -82,6 +82,25 @@ func TestContainers(t *testing.T) {
 	}
 }
 
+func TestARememberedDirectoryCoversNoMoreThanThePattern(t *testing.T) {
+	for _, c := range []struct{ pattern, allowed, refused string }{
+		{`https://video\.example/a/.*`, "/a/b/1", "/ab/1"},
+		{`/a/b.*`, "/a/b1", "/a/c1"},
+		{`/a/[^/]*`, "/a/1", "/a/b/1"},
+		{`/a/($|b).*`, "/a/b", "/a/c"},
+		{`/a/|/a/b.*`, "/a/b", "/a/c"},
+	} {
+		g, token := jwtGate(t), jwtWith(fmt.Sprintf(`"cdniuc":%q`, "regex:"+c.pattern))
+		expect(t, c.pattern, verdict(t, g, c.allowed, token)+" "+verdict(t, g, c.refused, token), "allowed scope")
+		var tokens Tokens
+		tokens.add(token, InHeader)
+		_, denial := g.Check(&tokens, Request{Target: c.allowed, Scheme: "https", Host: "other.example", Time: time.Unix(now, 0)})
+		if (denial != nil) != strings.HasPrefix(c.pattern, "https") {
+			t.Errorf("%s on another host: %v", c.pattern, denial)
+		}
+	}
+}
+
 func TestBadKeySetsAreRefusedWithoutBeingQuoted(t *testing.T) {
 	for set, want := range map[string]string{
 		`hunter2`:      "not a JSON Web Key Set",

@@ -6,7 +6,7 @@ const (
 	grantMemory   = 32 << 20
 	patternMemory = 16 << 20
 	// grantOverhead is what a grant and its entry take, apart from their texts.
-	grantOverhead = 448
+	grantOverhead = 512 + maxDirectory
 )
 
 // Memory holds the tokens that were verified last, and their compiled patterns, which
