@@ -191,7 +191,7 @@ func (r *mediaReader) addGrowing() {
 	if r.growing != "" && (len(segments) == 0 || segments[len(segments)-1].Range == "") {
 		r.listing.Growing = true
 		r.next.URL, r.next.Duration = r.growing, cmp.Or(r.next.Duration, r.target)
-		r.listing.Segments = append(segments, r.next)
+		r.listing.Segments = append(r.listing.Segments, r.next)
 	}
 }
 
