@@ -128,7 +128,9 @@ func BenchmarkTraceThroughNginx(b *testing.B) {
 			// With tcp_nopush, a miss that follows a hit waits 40 ms for an ACK.
 			caches = append(caches, startNginx(b, origin.URL, size, "tcp_nopush off;"))
 		}
-		replays.Go(func() { *share, _ = replay(b, origin, requests, func(r traced) string { return caches[choose(r)].url }) })
+		replays.Go(func() {
+			*share, _ = replay(b, origin, requests, func(r traced) string { return caches[choose(r)].url })
+		})
 	}
 	replays.Wait()
 	report(b, perCell, "nginx-per-cell")
