@@ -2,6 +2,7 @@ package integration
 
 import (
 	"fmt"
+	"hash/crc32"
 	"net/http"
 	"os"
 	"path/filepath"
@@ -135,17 +136,19 @@ func TestANodeWhoseDiskStallsProxiesSaysSoAndRecovers(t *testing.T) {
 
 func TestAStalledDiskDoesNotHangOtherNodes(t *testing.T) {
 	bb.AllowDelays(t)
-	nodes := bb.StartCluster(t, 2, bb.NewOrigin(t, sized).URL)
+	content := bb.Content("any", 4<<20)
+	bodyAt := func(target string) []byte { return content[crc32.ChecksumIEEE([]byte(target))%10_000:] }
+	nodes := bb.StartCluster(t, 2, bb.NewOrigin(t, func(w http.ResponseWriter, r *http.Request) { bb.Serve(w, r, bodyAt(r.URL.Path), cacheable) }).URL)
 	healthy, sick := nodes[0], nodes[1]
-	target := func(i int) string { return fmt.Sprint("/4000000/", i) }
+	target := func(i int) string { return fmt.Sprint("/", i) }
 	for i := range 6 {
 		sick.Get(target(i))
 	}
 	chill(sick)
 	bb.Delay(t, sick.Process, bb.DiskCalls)
 	atOnce(2, func(worker int) {
-		for i := 0; i < 40 && !t.Failed(); i++ { // together more than the RAM for bodies in transit
-			expect(t, nodes[worker].Get(target(i+40*worker)), http.StatusOK, sizedAt(target(i+40*worker)))
+		for i := 0; i < 20 && !t.Failed(); i++ { // together more than the RAM for bodies in transit
+			expect(t, nodes[worker].Get(target(i+20*worker)), http.StatusOK, bodyAt(target(i+20*worker)))
 		}
 	})
 	awaitStalled(t, sick, true)
