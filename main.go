@@ -1,3 +1,7 @@
+// The runtime's monitor thread frees the processors that calls to a stalled disk hold,
+// so it must not read files itself, as it would to follow the CPU limit.
+//go:debug updatemaxprocs=0
+
 // Ravencache is a DASH edge cache for the MEC hosts of a mobile network.
 package main
 

@@ -130,9 +130,11 @@ func (o *fetcher) send(ctx context.Context, r *request, q query, onInterim func(
 	defer o.waits.Begin(r.key)()
 	answered := o.reach.begin(ctx)
 	resp, err := r.site.Fetch(ctx, origin.Request{Method: q.method, Target: r.target, Header: header, OnInterim: onInterim}) //nolint:bodyclose // the reply owns it
-	if answered(resp); err != nil {
+	if err != nil {
+		answered(0)
 		return nil, err
 	}
+	answered(resp.StatusCode)
 	got := &reply{body: o.waits.Body(r.key, resp.Body), sent: sent, received: time.Now(), Head: &segcache.Head{
 		Key: r.key, Status: resp.StatusCode, Header: resp.Header, Size: resp.ContentLength, Fetched: requested,
 		Incomplete: resp.ContentLength < 0 && resp.ProtoMajor < 2 && !slices.Contains(resp.TransferEncoding, "chunked"),

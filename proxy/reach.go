@@ -37,23 +37,23 @@ type reach struct {
 	silentSince time.Time // the start of the first request since the latest answer
 }
 
-// begin notes a request to the origin. Call end with its response, or nil for none.
-func (r *reach) begin(ctx context.Context) (end func(*http.Response)) {
+// begin notes a request to the origin. Call end with the response's status, or 0 for none.
+func (r *reach) begin(ctx context.Context) (end func(status int)) {
 	began := time.Now()
 	r.mu.Lock()
 	defer r.mu.Unlock()
 	if r.waiting++; r.silentSince.IsZero() {
 		r.silentSince = began
 	}
-	return func(resp *http.Response) {
+	return func(status int) {
 		r.mu.Lock()
 		defer r.mu.Unlock()
-		if r.waiting--; resp != nil || r.waiting == 0 {
+		if r.waiting--; status != 0 || r.waiting == 0 {
 			r.silentSince = time.Time{}
 		}
 		switch took := time.Since(began); {
 		case ctx.Err() != nil: // nobody wanted it any more
-		case resp == nil || httpcache.IsServerError(resp.StatusCode):
+		case status == 0 || httpcache.IsServerError(status):
 			r.failures, r.failedAt = r.failures+1, time.Now()
 		case r.quickest == 0:
 			r.failures, r.quickest = 0, took

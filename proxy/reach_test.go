@@ -11,19 +11,19 @@ import (
 func TestANodeDoubtsItsLinkAfterFailuresInARow(t *testing.T) {
 	synctest.Test(t, func(t *testing.T) {
 		var r reach
-		fetch := func(ctx context.Context, resp *http.Response) bool {
-			r.begin(ctx)(resp)
+		fetch := func(ctx context.Context, status int) bool {
+			r.begin(ctx)(status)
 			return r.trouble() != nil
 		}
 		abandoned, cancel := context.WithCancel(t.Context())
 		cancel()
-		equal(t, "after one failure", fetch(t.Context(), nil), false)
-		equal(t, "after a request that nobody wanted", fetch(abandoned, nil), false)
-		equal(t, "after a second failure", fetch(t.Context(), &http.Response{StatusCode: http.StatusBadGateway}), true)
+		equal(t, "after one failure", fetch(t.Context(), 0), false)
+		equal(t, "after a request that nobody wanted", fetch(abandoned, 0), false)
+		equal(t, "after a second failure", fetch(t.Context(), http.StatusBadGateway), true)
 		time.Sleep(doubtLasts)
 		equal(t, "later", r.trouble(), nil)
-		equal(t, "after another", fetch(t.Context(), nil), true)
-		equal(t, "after any proper answer", fetch(t.Context(), &http.Response{StatusCode: http.StatusNotFound}), false)
+		equal(t, "after another", fetch(t.Context(), 0), true)
+		equal(t, "after any proper answer", fetch(t.Context(), http.StatusNotFound), false)
 	})
 }
 
@@ -35,7 +35,7 @@ func TestASilentOriginKeepsANodeAvoided(t *testing.T) {
 		time.Sleep(2 * longSilence)
 		equal(t, "after a silence", r.stillInTrouble(), errOutOfReach)
 		equal(t, "its own view", r.trouble(), nil)
-		r.begin(t.Context())(&http.Response{StatusCode: http.StatusOK})
+		r.begin(t.Context())(http.StatusOK)
 		equal(t, "after another request's answer", r.stillInTrouble(), nil)
 	})
 }
