@@ -19,9 +19,8 @@ import (
 const (
 	methodTitles    = "titles"
 	methodTitleNews = "title-news"
-	// titleNewsInterval is how often each peer is asked what it has learned. That makes up
-	// for any announcement that was missed.
-	titleNewsInterval = time.Second
+	// preparingWait is how long the copying of titles waits for the saved ones before it tries again.
+	preparingWait = time.Second
 	// recordsAtOnce bounds one request for titles.
 	recordsAtOnce  = 256
 	recordsTimeout = 30 * time.Second
@@ -46,7 +45,8 @@ func (n *Node) handleTitleCalls() {
 	})
 }
 
-// followTitles keeps up with a peer's editions and titles for as long as it is a member.
+// followTitles keeps up with a peer's editions and titles for as long as it is a member. That
+// makes up for any announcement that was missed. It asks once a pulse, so a large cluster costs no more.
 func (n *Node) followTitles(ctx context.Context, p *cluster.Peer) {
 	var heard titles.Cursor
 	for copied := false; ; {
@@ -57,7 +57,7 @@ func (n *Node) followTitles(ctx context.Context, p *cluster.Peer) {
 		select {
 		case <-ctx.Done():
 			return
-		case <-time.After(titleNewsInterval):
+		case <-time.After(n.cluster.PulseInterval()):
 		}
 	}
 }
@@ -82,7 +82,7 @@ func (n *Node) hearTitleNews(ctx context.Context, p *cluster.Peer, heard titles.
 func (n *Node) copyTitles(ctx context.Context, p *cluster.Peer) error {
 	select {
 	case <-n.prepared: // the saved titles are not asked for again
-	case <-time.After(titleNewsInterval): // editions are heard meanwhile
+	case <-time.After(preparingWait): // editions are heard meanwhile
 		return errPreparing
 	}
 	if !n.mesh.copying.CompareAndSwap(false, true) {
