@@ -44,13 +44,18 @@ func (v *viewer) switchDown() {
 	dir, n := fmt.Sprint("/real", v.random.IntN(500)), 1+v.random.IntN(12)
 	v.get(dir+"/manifest.mpd", nil)
 	for _, height := range []int{360, 180} {
-		v.get(dir+segment(height, n), func(int64) []byte { return readFile(v.t, v.media, segment(height, n)) })
+		v.get(dir+segment(height, n), func(bb.Reply) []byte { return readFile(v.t, v.media, segment(height, n)) })
 	}
 }
 
 func (v *viewer) readRange() {
 	target, first := fmt.Sprintf("/file/%d.mp4", v.random.IntN(8)), v.random.IntN(500_000)
-	v.get(target, func(int64) []byte { return soakContent(target, 0)[first:][:200_000] }, fmt.Sprintf("Range: bytes=%d-%d", first, first+199_999))
+	v.get(target, func(r bb.Reply) []byte {
+		if r.Status == http.StatusOK && r.Err != nil { // the failing origin ignores ranges, and a node may relay that
+			return soakContent(target, 0)
+		}
+		return soakContent(target, 0)[first:][:200_000]
+	}, fmt.Sprintf("Range: bytes=%d-%d", first, first+199_999))
 }
 
 func (v *viewer) watchFilm() {
@@ -77,11 +82,11 @@ func (v *viewer) watchShow() {
 }
 
 func (v *viewer) getWhole(target string) (r bb.Reply, whole bool) {
-	return v.get(target, func(version int64) []byte { return soakContent(target, version) })
+	return v.get(target, func(r bb.Reply) []byte { return soakContent(target, versionOf(r)) })
 }
 
-// content gives the right body of a version. It is nil for a manifest.
-type content func(version int64) []byte
+// content gives the right body for a response's status and version. It is nil for a manifest.
+type content func(bb.Reply) []byte
 
 func (v *viewer) get(target string, want content, fields ...string) (r bb.Reply, whole bool) {
 	defer time.Sleep(viewersPause)
@@ -123,7 +128,7 @@ func whatIsWrong(r bb.Reply, want content, oldest int64) string {
 	case versionOf(r) < oldest:
 		return fmt.Sprintf("version %d, which version %d has replaced", versionOf(r), oldest)
 	case r.Err != nil:
-		if want != nil && !made && !bytes.HasPrefix(want(versionOf(r)), r.Body) {
+		if want != nil && !made && !bytes.HasPrefix(want(r), r.Body) {
 			return "wrong bytes before the break"
 		}
 	case made:
@@ -136,7 +141,7 @@ func whatIsWrong(r bb.Reply, want content, oldest int64) string {
 		} else if versionOf(r) > 0 && !bytes.Equal(r.Body, soakManifest(versionOf(r))) {
 			return "the manifest of another version"
 		}
-	case !bytes.Equal(r.Body, want(versionOf(r))):
+	case !bytes.Equal(r.Body, want(r)):
 		return fmt.Sprint(len(r.Body), " wrong bytes")
 	}
 	return ""
