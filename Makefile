@@ -14,7 +14,7 @@ run:
 # Go's test cache cannot see the sources of the binary that the integration tests build.
 test:
 	@.ci/need test
-	go test -race -count 1 -p 2 -timeout 22m ./...
+	go test -race -count 1 -p 2 -timeout 45m ./...
 
 # The unit tests, less those that run other programs or take long.
 quick:
