@@ -46,3 +46,10 @@ func TestReferralsAreFollowedNearestFirstAndOnlySoOften(t *testing.T) {
 	}
 	equal(t, "rounds", s.rounds, maxRounds+1)
 }
+
+func TestNoEncodeFollowsAWaitForAPeerThatWasCutOff(t *testing.T) {
+	got := withoutEncodes([]step{{action: askHolder, mode: peerproto.Encode}, {action: encodeHere}, {action: askHome}, {action: fetchFromOrigin}})
+	if want := []step{{action: askHome, noEncode: true}, {action: fetchFromOrigin, noEncode: true}}; !slices.Equal(got, want) {
+		t.Errorf("%+v", got)
+	}
+}

@@ -115,7 +115,7 @@ func (f *filler) takeSteps(r *request, stored found, p plan) (outcome, error) {
 		case got.kind == referred && !r.takesReferrals():
 			steps = append(search.follow(got.referral.Holders, taken, f.rttOf), steps...)
 		case got.kind == peerCutOff:
-			search.cutOff = append(search.cutOff, taken.node)
+			search.cutOff, steps = append(search.cutOff, taken.node), withoutEncodes(steps)
 		case got.kind == fetchAtAsker && r.asker == nil: // the next step
 		case got.kind != gotNothing:
 			return got, nil

@@ -63,7 +63,7 @@ func (r *reach) begin(ctx context.Context) (end func(status int)) {
 	}
 }
 
-// stillInTrouble answers a peer that avoids this node. Here a silent origin
+// stillInTrouble is for what other nodes would wait for. Here a silent origin
 // counts too, long before its requests time out.
 func (r *reach) stillInTrouble() error {
 	r.mu.Lock()

@@ -50,6 +50,17 @@ func (s *search) follow(holders []peerproto.Holder, from step, rtt func(node str
 	return steps
 }
 
+// withoutEncodes is for a viewer who has waited enough.
+func withoutEncodes(steps []step) (rest []step) {
+	for _, s := range steps {
+		if s.action != encodeHere && s.action != orderEncode && s.mode != peerproto.Encode {
+			s.noEncode = true
+			rest = append(rest, s)
+		}
+	}
+	return rest
+}
+
 // avoidCutOff is for when the origin has answered this node.
 func (s *search) avoidCutOff(c *cluster.Cluster) {
 	for _, name := range s.cutOff {

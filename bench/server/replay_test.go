@@ -107,6 +107,12 @@ func BenchmarkTraceReplay(b *testing.B) {
 	origin := bb.NewOrigin(b, tracedLibrary(requests))
 	nodes := bb.StartCluster(b, 4, origin.URL, fmt.Sprint("cache.size=", size))
 	fromOrigin, fromPeers := replay(b, origin, requests, func(r traced) string { return nodes[r.node].URL }, nodes...)
+	var mishaps uint64 // a busy machine causes them, and each costs hits
+	for _, node := range nodes {
+		status := node.Status()
+		mishaps += status.Cluster.PeerFailures + status.Cache.DiskStalls
+	}
+	report(b, float64(mishaps), "peer-failures+stalls")
 	report(b, fromOrigin, "origin")
 	report(b, fromOrigin/predicted.OriginByteRatio, "origin-x-sim")
 	report(b, fromPeers, "peer")
