@@ -15,8 +15,8 @@ const (
 	failuresToDoubt = 2
 	// doubtLasts is how long it then leaves fetching to others.
 	doubtLasts = 5 * time.Second
-	// longSilence is how long requests must have had no answer for a peer to keep avoiding the node.
-	longSilence = time.Second
+	// longSilence is how long requests must have had no answer before peers should not wait for this node.
+	longSilence = 500 * time.Millisecond
 	// peerGrace lets a peer pass on a response that the origin gave both at once.
 	peerGrace = 250 * time.Millisecond
 )
