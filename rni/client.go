@@ -97,7 +97,7 @@ func (c *apiClient) get(ctx context.Context, u *url.URL) ([]byte, error) {
 
 func (c *apiClient) getOnce(ctx context.Context, u *url.URL) ([]byte, error) {
 	if err := c.renewToken(ctx); err != nil {
-		return nil, fmt.Errorf("OAuth 2 token endpoint: %w", err)
+		return nil, fmt.Errorf("%w: %w", errTokenEndpoint, err)
 	}
 	request, err := http.NewRequestWithContext(ctx, http.MethodGet, u.String(), nil)
 	if err != nil {
@@ -195,7 +195,10 @@ func (e *statusError) Error() string {
 	return text
 }
 
+var errTokenEndpoint = errors.New("OAuth 2 token endpoint")
+
+// hasStatus is about the source itself, not its token endpoint.
 func hasStatus(err error, code int) bool {
 	refusal, ok := errors.AsType[*statusError](err)
-	return ok && refusal.code == code
+	return ok && refusal.code == code && !errors.Is(err, errTokenEndpoint)
 }

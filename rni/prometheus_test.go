@@ -4,6 +4,7 @@ import (
 	"fmt"
 	"net"
 	"net/http"
+	"net/http/httptest"
 	"os/exec"
 	"strings"
 	"testing"
@@ -95,4 +96,16 @@ func FuzzPrometheus(f *testing.F) {
 		r, err := parseVector(body, label, newSampler(Config{}))
 		checkParsed(t, r, err)
 	})
+}
+
+func TestATokenEndpointsRefusalIsNotBlamedOnTheQuery(t *testing.T) {
+	server := httptest.NewServer(http.HandlerFunc(func(w http.ResponseWriter, _ *http.Request) { w.WriteHeader(http.StatusBadRequest) }))
+	defer server.Close()
+	c := Config{
+		Source: "prometheus", URL: server.URL, Query: "up", Unit: "bit/s", Interval: time.Hour,
+		TokenURL: server.URL + "/token", ClientID: "id", ClientSecret: "made-up",
+	}
+	if said := newRig(t, c).start().firstPoll().LastError; !strings.Contains(said, "token endpoint") || strings.Contains(said, "rni.query") {
+		t.Error(said)
+	}
 }
