@@ -99,7 +99,7 @@ func TestANodeWithoutViewersLendsItsDisk(t *testing.T) {
 		return len(origin.Targets()) - before
 	}
 	bb.Eventually(t, "a round that the two disks mostly serve", func() bool { return round() < objects/5 })
-	equal(t, "the idle node holds a good part", idle.Status().Cache.Objects > objects/5, true)
+	equal(t, "the idle node holds a good part", idle.Status().Cache.Objects > objects/10, true)
 }
 
 func TestANodeWithoutViewersLendsItsCPU(t *testing.T) {

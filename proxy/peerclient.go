@@ -115,7 +115,7 @@ func (c *peerClient) transfer(f *sharedFill, r *request, peer *cluster.Peer, q *
 	ctx, giveUp := context.WithCancelCause(c.tasks.Context())
 	cancel := func() { giveUp(nil) }
 	keepGoing := context.AfterFunc(f.Wanted(), cancel)
-	endWait := c.waits.Begin(r.key)
+	asked, endWait := time.Now(), c.waits.Begin(r.key)
 	stream, err := peer.Call(ctx, peerproto.MethodObject, q.Encode())
 	if err != nil {
 		endWait()
@@ -154,6 +154,7 @@ func (c *peerClient) transfer(f *sharedFill, r *request, peer *cluster.Peer, q *
 		c.announceBodiless(f, r, peer.Name, answer)
 		return nil
 	}
+	answer.Head.Born = bornAtLatest(answer.Head.Born, asked, time.Now(), opinion != nil || answer.Fetched)
 	res := &response{
 		Head: answer.Head, own: answer.Own, freshOnly: r.fields.HasCredentials() || r.asked.MaxStale.Set,
 		trail: trail{route: routeThrough(answer.Route), fetched: answer.Fetched, stale: answer.Stale, upstream: answer.CacheStatus},
@@ -163,6 +164,18 @@ func (c *peerClient) transfer(f *sharedFill, r *request, peer *cluster.Peer, q *
 		return from.Close()
 	}
 	return c.publish(f, r, res, c.waits.Body(r.key, from))
+}
+
+// bornAtLatest allows for the time that a peer's answer, which states an age, spent on its way
+// (RFC 9111 section 4.2.3). A peer that waited for the origin has counted that wait already.
+func bornAtLatest(stated, asked, received time.Time, waitedForOrigin bool) time.Time {
+	switch {
+	case !waitedForOrigin:
+		return stated.Add(-received.Sub(asked))
+	case stated.After(asked):
+		return asked
+	}
+	return stated
 }
 
 // isOriginsFailure reports an error that may have come from something between the peer and the origin.

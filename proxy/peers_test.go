@@ -72,3 +72,11 @@ func TestAPeersResponseIsHeldToThisNodesRules(t *testing.T) {
 		equal(t, name, g.filler.peers.accepts(r, &response{Head: &c.head}), c.want)
 	}
 }
+
+func TestAPeersResponseAgesOnItsWay(t *testing.T) {
+	asked := time.Now()
+	at := func(seconds time.Duration) time.Time { return asked.Add(seconds * time.Second) }
+	equal(t, "a copy", bornAtLatest(at(-10), asked, at(2), false), at(-12))
+	equal(t, "a fetch for this request", bornAtLatest(at(1), asked, at(2), true), asked)
+	equal(t, "a fetch that had begun before", bornAtLatest(at(-1), asked, at(2), true), at(-1))
+}
