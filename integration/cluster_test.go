@@ -132,7 +132,6 @@ func TestTheClusterFetchesAndHoldsEachSegmentOnce(t *testing.T) {
 	nodes := bb.StartCluster(t, 3, origin.URL, oneCopy)
 	manifests, segments := films()
 	steer(t, nodes[0], "purge", "/") // the joiner will hear of it, and must not apply it to what came later
-	time.Sleep(2 * time.Second)      // titles are compared with a purge by age, which its journey blurs
 	for _, manifest := range manifests {
 		nodes[0].Get(manifest) // the others understand its viewers without it
 	}

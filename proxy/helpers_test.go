@@ -66,7 +66,7 @@ func newRig(t *testing.T, handler http.HandlerFunc) *rig {
 		t.Fatal(err)
 	}
 	<-o.Store.Loaded()
-	o.Titles = titles.New(1<<20, func() *site.Table { return table }, o.Store.Notes(), o.Policy, o.Log)
+	o.Titles = titles.New(1<<20, func() *site.Table { return table }, o.Store, o.Policy, o.Log)
 	g.Proxy, g.store, g.originURL = New(o, &Settings{Config: &c, Table: table}), o.Store, origin.URL
 	t.Cleanup(func() {
 		g.Close()

@@ -34,7 +34,6 @@ type manifests struct {
 }
 
 func newManifests(n *node, titles *titles.Library, store *segcache.Store) *manifests {
-	titles.Purged = store.PurgedSince
 	n.tasks.Go(func() { titles.Keep(n.tasks.Context()) })
 	return &manifests{n, titles, store, manifest.NewReader(), manifest.NewCopies(), memo.New[struct{}](time.Minute, store.BannedSince)}
 }

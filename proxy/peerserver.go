@@ -62,7 +62,7 @@ func (s *peerServer) register() {
 	s.cluster.Handle(peerproto.MethodInvalidate, s.serveInvalidation)
 	s.cluster.Handle(peerproto.MethodTitle, func(_ context.Context, call *cluster.Call) error {
 		call.KeepAlive()
-		return s.titles.Adopt(call.Request)
+		return s.titles.Adopt(call.Request, nil)
 	})
 }
 
@@ -209,7 +209,7 @@ func (s *peerServer) fetchTitle(r *request, title uint64) bool {
 	defer s.askedFor.Set(subject, struct{}{})
 	defer s.waits.Begin(r.key)()
 	record, err := peer.Ask(r.ctx, MethodRecords, ids)
-	return err == nil && s.titles.Adopt(record) == nil
+	return err == nil && s.titles.Adopt(record, nil) == nil
 }
 
 func (s *peerServer) serveInvalidation(_ context.Context, call *cluster.Call) error {

@@ -108,8 +108,7 @@ func (n *Node) assemble(c *config.Config) (err error) {
 	if n.poller, err = rni.NewPoller(c.RNI.Poller(), n.estimator, n.log); err != nil {
 		return err
 	}
-	n.library = titles.New(int64(c.Cache.IndexMemory), func() *site.Table { return n.settings.Load().Table }, n.store.Notes(), n.policy, n.log)
-	n.library.Purged = n.store.PurgedSince
+	n.library = titles.New(int64(c.Cache.IndexMemory), func() *site.Table { return n.settings.Load().Table }, n.store, n.policy, n.log)
 	n.purges = spread.New(spread.Options{
 		Name: c.Name, Store: n.store, PeerTimeout: c.Cluster.PeerTimeout.Std(), Log: n.log, Purged: n.forgetPurged,
 	})

@@ -114,6 +114,7 @@ func (n *Node) copySomeRecords(ctx context.Context, p *cluster.Peer, ids []uint6
 	for _, id := range ids {
 		w.Hash(id)
 	}
+	standing := n.purges.StandingOf(p)
 	stream, err := p.Call(ctx, proxy.MethodRecords, w)
 	if err != nil {
 		return err
@@ -126,7 +127,7 @@ func (n *Node) copySomeRecords(ctx context.Context, p *cluster.Peer, ids []uint6
 		} else if err != nil {
 			return err
 		}
-		if err := n.library.Adopt(record); err != nil {
+		if err := n.library.Adopt(record, &standing); err != nil {
 			n.log.Debug("a peer's title was not taken", zap.String("peer", p.Name), zap.Error(err))
 		}
 	}

@@ -41,13 +41,14 @@ func (l *Library) Learn(p *Parsed, how Arrival) Lesson {
 	l.archive.wake()
 	lesson := Lesson{Changes: found.News, LastLive: found.LastLive}
 	before := l.claims(p.Manifest)
-	l.add(p, how.Received)
+	from := provenance{how.Received, l.purges.Mark()}
+	l.add(p, from)
 	if !how.Public || l.echoesQuery(p) || l.Index.Manifest(p.key) == nil {
 		return lesson
 	}
 	s := summary{id: segcache.ID(p.key, ""), shape: p.Shape, form: formKey(p, found.Form), learned: how.Received}
 	if l.shelve(s, found.News != nil, !slices.Equal(before, l.claims(p.Manifest))) {
-		r := record{key: p.key, learned: how.Received, since: l.changedAt(p), packed: pack(p.body)}
+		r := record{key: p.key, learned: how.Received, since: l.changedAt(p), packed: pack(p.body), clearOf: from.clearOf}
 		l.save(r)
 		lesson.Record = r.encode(time.Now())
 	}

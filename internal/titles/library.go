@@ -17,6 +17,7 @@ import (
 	"ravencache/internal/bounded"
 	"ravencache/internal/editions"
 	"ravencache/internal/manifest"
+	"ravencache/internal/purge"
 	"ravencache/internal/site"
 	"ravencache/mpd"
 	"ravencache/raven"
@@ -29,12 +30,10 @@ const maxLadders = 1 << 17
 type Library struct {
 	Index    *mpd.Index
 	Editions *editions.Ledger
-	// Purged reports whether a purge since the given time covers a key. It is set before
-	// the library is used; nil means never.
-	Purged func(key string, since time.Time) bool
 
 	sites    func() *site.Table
 	notes    *segcache.Notes
+	purges   *purge.Log
 	archive  *archive
 	policy   *raven.Cache
 	log      *zap.Logger
@@ -44,22 +43,30 @@ type Library struct {
 	parsing  chan struct{} // bounds the CPU and RAM that parsing takes at once
 
 	mu      sync.Mutex
-	learned map[string]time.Time // when each indexed title was fetched
+	learned map[string]provenance // of each indexed title
 	public  shelf
 }
 
+// provenance says which purges concern a title.
+type provenance struct {
+	fetched time.Time
+	// clearOf is the last purge that is known not to; 0 leaves it to their ages.
+	clearOf purge.Mark
+}
+
 // New makes a library whose index is empty and takes at most maxBytes.
-func New(maxBytes int64, sites func() *site.Table, notes *segcache.Notes, policy *raven.Cache, log *zap.Logger) *Library {
+func New(maxBytes int64, sites func() *site.Table, store *segcache.Store, policy *raven.Cache, log *zap.Logger) *Library {
 	ladders, _ := lru.New[uint64, *raven.Ladder](maxLadders)
+	purges, _ := store.Logs()
 	l := &Library{
 		Index:    mpd.NewIndex(maxBytes, func(absolute string) (string, bool) { return sites().IndexKey(absolute) }),
 		Editions: editions.New(),
 		indexes:  bounded.New[file, subsegments](indexesMemory),
-		sites:    sites, notes: notes, policy: policy, log: log, ladders: ladders,
-		parsing: make(chan struct{}, runtime.GOMAXPROCS(0)), learned: map[string]time.Time{}, public: newShelf(),
+		sites:    sites, notes: store.Notes(), purges: purges, policy: policy, log: log, ladders: ladders,
+		parsing: make(chan struct{}, runtime.GOMAXPROCS(0)), learned: map[string]provenance{}, public: newShelf(),
 	}
 	l.awaiting, _ = lru.New[string, awaiting](maxAwaiting)
-	l.archive = openArchive(notes, l.Editions, log)
+	l.archive = openArchive(l.notes, l.Editions, log)
 	return l
 }
 
@@ -93,16 +100,16 @@ func (l *Library) Parse(from *site.Site, key string, body []byte) (*Parsed, erro
 // Since is the time before which copies of a key hold former content, or zero.
 func (l *Library) Since(key string) time.Time { return l.Editions.Since(key) }
 
-// add indexes a manifest that was fetched at the given time.
-func (l *Library) add(p *Parsed, fetched time.Time) {
+// add indexes a manifest.
+func (l *Library) add(p *Parsed, from provenance) {
 	if p.LacksImports {
 		if len(p.body) <= largestAwaiting {
-			l.awaiting.Add(p.key, awaiting{p.body, fetched})
+			l.awaiting.Add(p.key, awaiting{p.body, from})
 		}
 		return
 	}
 	l.mu.Lock()
-	l.learned[p.key] = fetched
+	l.learned[p.key] = from
 	l.mu.Unlock()
 	for _, evicted := range l.Index.Add(p.key, p.Manifest, l.changedAt(p), time.Now()) {
 		l.forget(evicted)
@@ -134,16 +141,18 @@ func (l *Library) ForgetPurged() {
 	l.mu.Lock()
 	learned := maps.Clone(l.learned)
 	l.mu.Unlock()
-	for key, at := range learned {
-		if l.isPurged(key, at) {
+	for key, from := range learned {
+		if l.isPurged(key, from) {
 			l.Index.Remove(key)
 			l.forget(key)
 		}
 	}
 }
 
-func (l *Library) isPurged(key string, since time.Time) bool {
-	return l.Purged != nil && l.Purged(key, since)
+// isPurged spares a title that was fetched after a purge which reaches this node late.
+func (l *Library) isPurged(key string, from provenance) bool {
+	k := purge.Spell(key)
+	return l.purges.CoversAfter(k, from.clearOf) && l.purges.Outdates(k, from.fetched)
 }
 
 // changedAt is when a manifest's segments last changed, or zero.

@@ -2,7 +2,6 @@ package titles
 
 import (
 	"slices"
-	"time"
 
 	"ravencache/internal/hls"
 	"ravencache/internal/site"
@@ -18,8 +17,8 @@ const (
 
 // awaiting is such a playlist.
 type awaiting struct {
-	body    []byte
-	fetched time.Time
+	body []byte
+	from provenance
 }
 
 // KeyOf is the title that a manifest's cache key names. A playlist's blocking reloads and
@@ -43,7 +42,7 @@ func (l *Library) resolveImports(multivariant *Parsed) {
 		name, _ := site.SplitKey(key)
 		if from := l.sites().Named(name); ok && from != nil && l.awaiting.Remove(key) {
 			if p, err := l.Parse(from, key, waited.body); err == nil && !p.LacksImports {
-				l.add(p, waited.fetched)
+				l.add(p, waited.from)
 			}
 		}
 	}

@@ -11,6 +11,7 @@ import (
 
 	"go.uber.org/zap"
 
+	"ravencache/internal/purge"
 	"ravencache/internal/site"
 	"ravencache/internal/wire"
 	"ravencache/mpd"
@@ -32,6 +33,7 @@ type record struct {
 	key            string
 	learned, since time.Time
 	packed         string
+	clearOf        purge.Mark // of this node's log, so it is saved but not shared
 }
 
 func pack(body []byte) string {
@@ -54,6 +56,13 @@ func (r record) encode(epoch time.Time) []byte {
 	return w
 }
 
+// encodeSaved adds the mark at the end, where the first release does not look.
+func (r record) encodeSaved() []byte {
+	w := wire.Writer(r.encode(noteEpoch))
+	w.Hash(uint64(r.clearOf))
+	return w
+}
+
 func decodeRecord(data []byte, epoch time.Time) (record, error) {
 	in := wire.NewReader(data)
 	if version := in.Int(); version != recordVersion {
@@ -65,7 +74,9 @@ func decodeRecord(data []byte, epoch time.Time) (record, error) {
 	if since := in.Int(); changed {
 		r.since = epoch.Add(time.Duration(since))
 	}
-	r.packed = in.Text()
+	if r.packed = in.Text(); in.More() {
+		r.clearOf = purge.Mark(in.Hash())
+	}
 	return r, in.Err()
 }
 
@@ -132,25 +143,31 @@ func (l *Library) take(r record) (taken bool, err error) {
 	}
 	found := l.Editions.Observe(seen)
 	l.archive.wake()
-	if l.isPurged(r.key, r.learned) {
+	from := provenance{r.learned, r.clearOf}
+	if l.isPurged(r.key, from) {
 		return false, errPurged
 	}
 	l.mu.Lock()
-	if taken = !l.learned[r.key].After(r.learned); taken {
+	if taken = !l.learned[r.key].fetched.After(r.learned); taken {
 		l.public.put(summary{id: segcache.ID(r.key, ""), shape: p.Shape, form: formKey(p, found.Form), learned: r.learned}, false)
 	}
 	l.mu.Unlock()
 	if taken {
-		l.add(p, r.learned)
+		l.add(p, from)
 	}
 	return taken, nil
 }
 
-// Adopt indexes a peer's record, unless a later version is known here.
-func (l *Library) Adopt(data []byte) error {
+// Adopt indexes a peer's record, unless a later version is known here. A node forgets a
+// purged title before it confirms the purge, so the record is clear of all that the peer had
+// confirmed before it was asked. With no such standing, ages decide.
+func (l *Library) Adopt(data []byte, peer *purge.Standing) error {
 	r, err := decodeRecord(data, time.Now())
 	if err != nil {
 		return err
+	}
+	if r.clearOf = 0; peer != nil && !peer.Lacks(purge.Spell(r.key)) {
+		r.clearOf = peer.Mark
 	}
 	taken, err := l.take(r)
 	if taken {
@@ -164,7 +181,7 @@ func (l *Library) save(r record) {
 	if !l.IsPublic(r.key) {
 		return
 	}
-	if err := l.notes.Save(noteName(segcache.ID(r.key, "")), r.encode(noteEpoch)); err != nil {
+	if err := l.notes.Save(noteName(segcache.ID(r.key, "")), r.encodeSaved()); err != nil {
 		l.log.Debug("a manifest was not saved", zap.Error(err))
 	}
 }

@@ -13,7 +13,7 @@ func FuzzRecord(f *testing.F) {
 		if err != nil {
 			return
 		}
-		if again, err := decodeRecord(r.encode(noteEpoch), noteEpoch); err != nil || again != r {
+		if again, err := decodeRecord(r.encodeSaved(), noteEpoch); err != nil || again != r {
 			t.Fatalf("%+v came back as %+v, %v", r, again, err)
 		}
 	})

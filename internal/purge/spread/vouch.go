@@ -39,6 +39,9 @@ func (x *Exchange) Vouch(ctx context.Context, p *cluster.Peer, key string) (Vouc
 	return l.voucher(), err
 }
 
+// StandingOf says which purges a peer has confirmed by now.
+func (x *Exchange) StandingOf(p *cluster.Peer) purge.Standing { return x.linkTo(p).purges.Standing() }
+
 func (l *link) voucher() Voucher { return Voucher{l, l.purges.Standing(), l.invalidations.Standing()} }
 
 func (v Voucher) lacksInvalidation(k purge.Key) bool {
