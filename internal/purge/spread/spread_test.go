@@ -18,7 +18,10 @@ import (
 	"ravencache/segcache"
 )
 
-func TestMain(m *testing.M) { goleak.VerifyTestMain(m) }
+// memberlist's Shutdown does not wait for a probe, which ends by its own timeout.
+func TestMain(m *testing.M) {
+	goleak.VerifyTestMain(m, goleak.IgnoreAnyFunction("github.com/hashicorp/memberlist.(*Memberlist).probeNode"))
+}
 
 // node has a real store and real sockets, but ignores pulses. So a peer hears of nothing
 // unless the test has it told.
