@@ -28,11 +28,11 @@ const shrink = 10
 type traced struct {
 	node, bytes   int
 	title, target string
+	row           []string
 }
 
-// scaledTrace is the steady scenario with a fifth of its titles and visits, on
-// the clock of the replay.
-func scaledTrace(b *testing.B) (file string, requests []traced, cacheSize int64) {
+// scaledTrace is the steady scenario with a fifth of its titles and visits.
+func scaledTrace(b *testing.B) (header []string, requests []traced, cacheSize int64) {
 	maker := exec.CommandContext(b.Context(), filepath.Join(mediatest.Shared(b, "."), "../tools/mktrace"), "steady", "--titles", "200", "--visits", "6000")
 	var stderr bytes.Buffer
 	maker.Stderr = &stderr
@@ -42,34 +42,56 @@ func scaledTrace(b *testing.B) (file string, requests []traced, cacheSize int64)
 	}
 	cacheSize, _ = strconv.ParseInt(strings.TrimSpace(stderr.String()), 10, 64)
 	rows, _ := csv.NewReader(bytes.NewReader(text)).ReadAll()
-	for i, row := range rows[1:] {
+	for _, row := range rows[1:] {
 		number := func(column int) int { n, _ := strconv.Atoi(row[column]); return n }
-		row[0], row[7] = strconv.Itoa(i), strconv.Itoa(number(7)/shrink)
-		requests = append(requests, traced{number(1), number(7), row[3], fmt.Sprintf("/%s/%s/%d.m4s", row[3], row[5], number(4)+1)})
+		row[7] = strconv.Itoa(number(7) / shrink)
+		requests = append(requests, traced{number(1), number(7), row[3], fmt.Sprintf("/%s/%s/%d.m4s", row[3], row[5], number(4)+1), row})
 	}
-	var scaled strings.Builder
-	_ = csv.NewWriter(&scaled).WriteAll(rows)
-	return write(b, b.TempDir(), "trace.csv", scaled.String()), requests, cacheSize / shrink
+	return rows[0], requests, cacheSize / shrink
 }
 
-// replay sends the requests one at a time, a thousand a second, and returns the
-// origin's and the peers' bytes after the first third, as shares of those delivered.
-func replay(b *testing.B, origin *bb.Origin, requests []traced, urlFor func(traced) string, nodes ...*bb.Node) (fromOrigin, fromPeers float64) {
+// replayed is what a replay saw.
+type replayed struct {
+	// The origin's and the peers' bytes after the first third, as shares of those delivered.
+	fromOrigin, fromPeers float64
+	sent                  []time.Duration // when each request was
+}
+
+// simulate gives sim the requests at the times at which they were really sent, since the
+// policy learns from the clock.
+func simulate(b *testing.B, header []string, requests []traced, sent []time.Duration, cacheSize int64) (predicted sim.Result) {
+	rows := [][]string{header}
+	for i, r := range requests {
+		rows = append(rows, append([]string{strconv.FormatInt(sent[i].Milliseconds(), 10)}, r.row[1:]...))
+	}
+	var text strings.Builder
+	_ = csv.NewWriter(&text).WriteAll(rows)
+	file := write(b, b.TempDir(), "trace.csv", text.String())
+	out := bb.Run(b, "sim", "--trace", file, "--cache-size", fmt.Sprint(segcache.Capacity(cacheSize)), "--no-radio", "--json")
+	if err := json.Unmarshal([]byte(out.Stdout), &predicted); err != nil {
+		b.Fatal(err, out.Stderr)
+	}
+	return predicted
+}
+
+// replay sends the requests one at a time, at most a thousand a second.
+func replay(b *testing.B, origin *bb.Origin, requests []traced, urlFor func(traced) string, nodes ...*bb.Node) (seen replayed) {
 	peerBytes := func() (total uint64) {
 		for _, node := range nodes {
 			total += node.Status().Traffic.PeerBytes
 		}
 		return total
 	}
-	seen, began := map[string]bool{}, time.Now()
+	known, began := map[string]bool{}, time.Now()
 	var before, delivered int64
 	var peersBefore uint64
 	for i, r := range requests {
 		if i == len(requests)/3 {
 			before, peersBefore, delivered = origin.Sent.Load(), peerBytes(), 0
 		}
-		if !seen[r.title] {
-			seen[r.title] = true
+		seen.sent = append(seen.sent, time.Since(began))
+		if !known[r.title] {
+			known[r.title] = true
 			bb.Get(b, urlFor(r)+"/"+r.title+"/m.mpd")
 		}
 		if got := bb.Get(b, urlFor(r)+r.target); len(got.Body) != r.bytes {
@@ -79,7 +101,9 @@ func replay(b *testing.B, origin *bb.Origin, requests []traced, urlFor func(trac
 		delivered += int64(r.bytes)
 		time.Sleep(time.Until(began.Add(time.Duration(i) * time.Millisecond)))
 	}
-	return float64(origin.Sent.Load()-before) / float64(delivered), float64(peerBytes()-peersBefore) / float64(delivered)
+	seen.fromOrigin = float64(origin.Sent.Load()-before) / float64(delivered)
+	seen.fromPeers = float64(peerBytes()-peersBefore) / float64(delivered)
+	return seen
 }
 
 // tracedLibrary serves a trace's titles.
@@ -98,25 +122,25 @@ func tracedLibrary(requests []traced) http.HandlerFunc {
 }
 
 func BenchmarkTraceReplay(b *testing.B) {
-	file, requests, size := scaledTrace(b)
-	var predicted sim.Result
-	out := bb.Run(b, "sim", "--trace", file, "--cache-size", fmt.Sprint(segcache.Capacity(size)), "--no-radio", "--json")
-	if err := json.Unmarshal([]byte(out.Stdout), &predicted); err != nil {
-		b.Fatal(err, out.Stderr)
-	}
+	header, requests, size := scaledTrace(b)
 	origin := bb.NewOrigin(b, tracedLibrary(requests))
 	nodes := bb.StartCluster(b, 4, origin.URL, fmt.Sprint("cache.size=", size))
-	fromOrigin, fromPeers := replay(b, origin, requests, func(r traced) string { return nodes[r.node].URL }, nodes...)
+	seen := replay(b, origin, requests, func(r traced) string { return nodes[r.node].URL }, nodes...)
+	if b.Failed() {
+		return
+	}
+	predicted := simulate(b, header, requests, seen.sent, size)
 	var mishaps uint64 // a busy machine causes them, and each costs hits
 	for _, node := range nodes {
 		status := node.Status()
 		mishaps += status.Cluster.PeerFailures + status.Cache.DiskStalls
 	}
 	report(b, float64(mishaps), "peer-failures+stalls")
-	report(b, fromOrigin, "origin")
-	report(b, fromOrigin/predicted.OriginByteRatio, "origin-x-sim")
-	report(b, fromPeers, "peer")
-	report(b, fromPeers/predicted.PeerByteRatio, "peer-x-sim")
+	report(b, float64(len(requests))/seen.sent[len(requests)-1].Seconds(), "requests/s")
+	report(b, seen.fromOrigin, "origin")
+	report(b, seen.fromOrigin/predicted.OriginByteRatio, "origin-x-sim")
+	report(b, seen.fromPeers, "peer")
+	report(b, seen.fromPeers/predicted.PeerByteRatio, "peer-x-sim")
 }
 
 func BenchmarkTraceThroughNginx(b *testing.B) {
@@ -135,7 +159,7 @@ func BenchmarkTraceThroughNginx(b *testing.B) {
 			caches = append(caches, startNginx(b, origin.URL, size, "tcp_nopush off;"))
 		}
 		replays.Go(func() {
-			*share, _ = replay(b, origin, requests, func(r traced) string { return caches[choose(r)].url })
+			*share = replay(b, origin, requests, func(r traced) string { return caches[choose(r)].url }).fromOrigin
 		})
 	}
 	replays.Wait()
