@@ -20,6 +20,7 @@ import (
 
 	"ravencache/internal/config"
 	"ravencache/internal/logging"
+	"ravencache/internal/pause"
 	"ravencache/segcache"
 )
 
@@ -141,7 +142,7 @@ func (c *Cluster) Leave() {
 
 // Drain waits for the peers' calls that are being answered.
 func (c *Cluster) Drain(ctx context.Context) {
-	for c != nil && c.answering.Load() > 0 && pause(ctx, 10*time.Millisecond) {
+	for c != nil && c.answering.Load() > 0 && pause.For(ctx, 10*time.Millisecond) {
 		continue
 	}
 }
@@ -188,18 +189,6 @@ func signal(wake chan struct{}) {
 	select {
 	case wake <- struct{}{}:
 	default:
-	}
-}
-
-// pause waits, and reports whether ctx is still alive.
-func pause(ctx context.Context, d time.Duration) bool {
-	timer := time.NewTimer(d)
-	defer timer.Stop()
-	select {
-	case <-ctx.Done():
-		return false
-	case <-timer.C:
-		return true
 	}
 }
 

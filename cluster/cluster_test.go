@@ -16,6 +16,7 @@ import (
 	"go.uber.org/zap"
 
 	"ravencache/internal/config"
+	"ravencache/internal/pause"
 	"ravencache/segcache"
 )
 
@@ -26,7 +27,7 @@ func eventually(t testing.TB, what string, holds func() bool) {
 	ctx, cancel := context.WithTimeout(t.Context(), time.Minute)
 	defer cancel()
 	for !holds() {
-		if !pause(ctx, 10*time.Millisecond) {
+		if !pause.For(ctx, 10*time.Millisecond) {
 			t.Fatalf("gave up waiting for %s", what)
 		}
 	}
@@ -88,7 +89,7 @@ func TestSilenceGetsAPeerAvoidedButWaitingAndFailingDoNot(t *testing.T) {
 		if len(call.Request) > 0 {
 			call.KeepAlive()
 		}
-		pause(ctx, 1500*time.Millisecond)
+		pause.For(ctx, 1500*time.Millisecond)
 		return call.Message([]byte("late"))
 	}
 	caller, _, peer := pair(t, map[string]Handler{"slow": slow})
@@ -113,7 +114,7 @@ func TestSilenceGetsAPeerAvoidedButWaitingAndFailingDoNot(t *testing.T) {
 func TestAPeerThatTricklesIsGivenUp(t *testing.T) {
 	_, _, peer := pair(t, map[string]Handler{"trickle": func(ctx context.Context, call *Call) error {
 		_, err := call.link.conn.Write([]byte{frameData, 0, 0, 1, 0})
-		for ; err == nil && pause(ctx, 50*time.Millisecond); _, err = call.link.conn.Write(make([]byte, 100)) {
+		for ; err == nil && pause.For(ctx, 50*time.Millisecond); _, err = call.link.conn.Write(make([]byte, 100)) {
 			continue
 		}
 		return err

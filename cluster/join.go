@@ -5,6 +5,7 @@ import (
 	"maps"
 	"math/rand/v2"
 	"net"
+	"ravencache/internal/pause"
 	"slices"
 	"strconv"
 	"strings"
@@ -31,7 +32,7 @@ const (
 func (c *Cluster) joinForever(tried chan struct{}) {
 	c.join(firstJoins)
 	close(tried)
-	for wait := rejoinEvery / 16; pause(c.ctx, wait); wait = min(2*wait, rejoinEvery) {
+	for wait := rejoinEvery / 16; pause.For(c.ctx, wait); wait = min(2*wait, rejoinEvery) {
 		c.join(joinsAtOnce)
 	}
 }

@@ -8,6 +8,7 @@ import (
 	"sync"
 	"time"
 
+	"ravencache/internal/pause"
 	"ravencache/internal/wire"
 	"ravencache/segcache"
 )
@@ -133,7 +134,7 @@ func (c *Cluster) keepLedger() {
 		case <-c.ctx.Done():
 			return
 		case <-c.ledger.stale:
-			if pause(c.ctx, settleTime) {
+			if pause.For(c.ctx, settleTime) {
 				v := c.view.Load()
 				c.directory.keepOnly(v.names)
 				c.ledger.recount(c.o.Inventory, v, c.kindOf)

@@ -2,6 +2,7 @@ package cluster
 
 import (
 	"context"
+	"ravencache/internal/pause"
 	"sync"
 	"sync/atomic"
 	"time"
@@ -121,7 +122,7 @@ func (p *Peer) tend() {
 }
 
 func (p *Peer) awaitRecovery(rest time.Duration) bool {
-	for ; pause(p.ctx, rest); rest = shortestRest {
+	for ; pause.For(p.ctx, rest); rest = shortestRest {
 		if _, err := p.Ask(p.ctx, methodPing, nil); err == nil {
 			p.setAvoided(false)
 			p.c.log.Info("peer answers again", zap.String("peer", p.Name))
@@ -133,7 +134,7 @@ func (p *Peer) awaitRecovery(rest time.Duration) bool {
 
 func (p *Peer) meet() {
 	for p.Avoided() || p.c.o.Meet(p.ctx, p) != nil {
-		if !pause(p.ctx, shortestRest) {
+		if !pause.For(p.ctx, shortestRest) {
 			return
 		}
 	}

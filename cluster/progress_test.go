@@ -4,6 +4,7 @@ import (
 	"context"
 	"errors"
 	"os"
+	"ravencache/internal/pause"
 	"sync/atomic"
 	"testing"
 	"time"
@@ -14,7 +15,7 @@ func TestHeartbeatsEndWithTheWaitThatEarnedThem(t *testing.T) {
 		var waiting atomic.Bool
 		waiting.Store(true)
 		call.KeepAliveWhile(waiting.Load)
-		pause(ctx, 1500*time.Millisecond)
+		pause.For(ctx, 1500*time.Millisecond)
 		waiting.Store(false)
 		err := call.Message([]byte("late"))
 		<-ctx.Done()

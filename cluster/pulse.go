@@ -5,6 +5,7 @@ import (
 	"sync/atomic"
 	"time"
 
+	"ravencache/internal/pause"
 	"ravencache/internal/wire"
 )
 
@@ -62,7 +63,7 @@ func (c *Cluster) PulseInterval() time.Duration {
 func (c *Cluster) pulseForever() {
 	for {
 		interval, before := c.PulseInterval(), c.gossipBytes.Load()
-		if !pause(c.ctx, interval) {
+		if !pause.For(c.ctx, interval) {
 			return
 		}
 		c.sendPulse(c.o.News(roomForNews(interval, c.gossipBytes.Load()-before, len(c.Peers()))))

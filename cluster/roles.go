@@ -4,6 +4,7 @@ import (
 	"context"
 	"slices"
 
+	"ravencache/internal/pause"
 	"ravencache/internal/wire"
 	"ravencache/raven"
 	"ravencache/segcache"
@@ -98,7 +99,7 @@ func (d *directory) settle(copies []entry, self string, all orders) (count int) 
 
 func (c *Cluster) keepRoles() {
 	// Two pulses give every holder's last change time to arrive.
-	for pause(c.ctx, 2*c.PulseInterval()) {
+	for pause.For(c.ctx, 2*c.PulseInterval()) {
 		for name, marks := range c.directory.wrongRoles(c.o.Name) {
 			if name == "" {
 				c.ledger.obey(marks, c.o.Roles)

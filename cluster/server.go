@@ -12,6 +12,7 @@ import (
 
 	"golang.org/x/net/netutil"
 
+	"ravencache/internal/pause"
 	"ravencache/internal/wire"
 )
 
@@ -121,7 +122,7 @@ func (c *Cluster) accept() {
 	for c.ctx.Err() == nil {
 		raw, err := listener.Accept()
 		if err != nil {
-			pause(c.ctx, 50*time.Millisecond)
+			pause.For(c.ctx, 50*time.Millisecond)
 			continue
 		}
 		c.workers.Go(func() { c.serve(raw) })

@@ -51,7 +51,7 @@ func (a *arbiter) claimFetch(r *request, stored found, s *search) outcome {
 // fetchesFor reports that this node should fetch and keep an object in the asker's place.
 func (a *arbiter) fetchesFor(r *request) bool {
 	switch {
-	case a.declinesFetches() || a.reach.stillInTrouble() != nil:
+	case !a.cache.store.Writable() || a.reach.stillInTrouble() != nil:
 		return false
 	case r.asker.Declines:
 		return true

@@ -1,6 +1,7 @@
 package proxy
 
 import (
+	"context"
 	"net/http"
 	"time"
 
@@ -92,12 +93,15 @@ func (e *encoder) readInit(r *request, rung int) ([]byte, error) {
 	if !ok {
 		return nil, errNoInit
 	}
-	got, _ := e.inputs.get(r.derive(key, peerproto.ForSupport))
+	// This node may be cut off from the origin, and the viewer's node not. The fetch goes on.
+	ctx, cancel := context.WithTimeout(r.ctx, e.reach.patience(r.Cluster.PeerTimeout.Std(), 0))
+	defer cancel()
+	got, _ := e.inputs.get(r.derive(key, peerproto.ForSupport).withContext(ctx))
 	if got.kind != gotResponse {
 		return nil, errNoInit
 	}
 	res := got.response
-	init, err := body.ReadAll(r.ctx, res.body, res.Size, maxInitSize)
+	init, err := body.ReadAll(ctx, res.body, res.Size, maxInitSize)
 	if err != nil || res.Status != http.StatusOK || res.IsBlock() {
 		return nil, errNoInit
 	}

@@ -170,3 +170,9 @@ func blockOf(head *segcache.Head) int64 {
 	}
 	return wholeObject
 }
+
+// isDecryptionKey reports the key of a playlist's segments. Whoever may have the segments
+// need not be entitled to it, so it is kept only as long as the origin says.
+func (r *request) isDecryptionKey() bool {
+	return !r.identified && (r.extension() == ".key" || r.titles.Index.IsDecryptionKey(r.key))
+}

@@ -8,6 +8,7 @@ import (
 	"time"
 
 	"ravencache/internal/httpcache"
+	"ravencache/internal/pause"
 )
 
 const (
@@ -85,14 +86,15 @@ func (r *reach) trouble() error {
 	return nil
 }
 
-// patience is how long a peer may wait for the origin before this node looks for itself.
-func (r *reach) patience(peerTimeout time.Duration) time.Duration {
+// patience is how long this node waits on another's fetch from the origin before it looks for
+// itself. What its viewer has waited already counts, so that two delays do not add up.
+func (r *reach) patience(peerTimeout, waited time.Duration) time.Duration {
 	r.mu.Lock()
 	defer r.mu.Unlock()
 	if r.quickest == 0 {
-		return 4 * peerTimeout
+		return max(4*peerTimeout-waited, peerTimeout)
 	}
-	return peerTimeout + max(peerTimeout/3, 3*r.quickest)
+	return max(peerTimeout-waited, 0) + max(peerTimeout/3, 3*r.quickest)
 }
 
 // secondOpinion tells a slow origin from a peer that is cut off from it. When the peer has
@@ -108,10 +110,10 @@ type secondOpinion struct {
 func (o *fetcher) seekSecondOpinion(ctx context.Context, r *request, giveUp func(error)) *secondOpinion {
 	ctx, stop := context.WithCancel(ctx)
 	s := &secondOpinion{stop: stop, done: make(chan struct{})}
-	patience := o.reach.patience(r.Cluster.PeerTimeout.Std())
+	patience := o.reach.patience(r.Cluster.PeerTimeout.Std(), time.Since(r.began))
 	go func() {
 		defer close(s.done)
-		if !sleep(ctx, patience) {
+		if !pause.For(ctx, patience) {
 			return
 		}
 		asked := time.Now()
@@ -121,7 +123,7 @@ func (o *fetcher) seekSecondOpinion(ctx context.Context, r *request, giveUp func
 			return
 		}
 		got.body.Close()
-		if got.Status == http.StatusOK && sleep(ctx, peerGrace) {
+		if got.Status == http.StatusOK && pause.For(ctx, peerGrace) {
 			giveUp(errPeerStuck)
 		}
 	}()
@@ -136,16 +138,4 @@ func (s *secondOpinion) end() (silent bool) {
 	s.stop()
 	<-s.done
 	return s.silent
-}
-
-// sleep reports whether ctx is still alive.
-func sleep(ctx context.Context, d time.Duration) bool {
-	timer := time.NewTimer(d)
-	defer timer.Stop()
-	select {
-	case <-ctx.Done():
-		return false
-	case <-timer.C:
-		return true
-	}
 }

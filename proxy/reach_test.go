@@ -43,6 +43,7 @@ func TestASilentOriginKeepsANodeAvoided(t *testing.T) {
 func TestPatienceWithAPeerFollowsTheOriginsDelay(t *testing.T) {
 	const peerTimeout = 750 * time.Millisecond
 	for delay, want := range map[time.Duration]time.Duration{0: 3 * time.Second, time.Millisecond: time.Second, time.Second: 3750 * time.Millisecond} {
-		equal(t, "patience", (&reach{quickest: delay}).patience(peerTimeout), want)
+		equal(t, "patience", (&reach{quickest: delay}).patience(peerTimeout, 0), want)
 	}
+	equal(t, "after a second's wait", (&reach{quickest: time.Millisecond}).patience(peerTimeout, time.Second), peerTimeout/3)
 }

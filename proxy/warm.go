@@ -27,23 +27,39 @@ func (p *Proxy) FetchTitle(ctx context.Context, reference string, header http.He
 		if err != nil {
 			return nil, err
 		}
-		got, err := p.filler.get(r)
-		if err != nil {
+		title, location, err := p.fetchTitle(r)
+		if location == "" {
+			return title, err
+		}
+		if reference = r.referenceTo(location); reference == "" {
 			return nil, err
-		}
-		res := got.response
-		if res != nil && res.Manifest {
-			return p.manifests.titleOf(r, res)
-		}
-		res.discard()
-		if res == nil || res.Status == http.StatusOK {
-			return nil, errors.New("not a manifest that this node understands")
-		}
-		if reference = r.referenceTo(res.Header.Get("Location")); reference == "" {
-			return nil, fmt.Errorf("the origin answers %d %s", res.Status, http.StatusText(res.Status))
 		}
 	}
 	return nil, fmt.Errorf("more than %d redirects", maxRedirects)
+}
+
+// FetchPlaylist gets and indexes a media playlist that a title's multivariant playlist names.
+func (p *Proxy) FetchPlaylist(ctx context.Context, t *Title, key string) (*Title, error) {
+	playlist, _, err := p.fetchTitle(t.request.derive(key, peerproto.ForWarming).withContext(ctx))
+	return playlist, err
+}
+
+// fetchTitle fails on a redirect too, and then says where it leads.
+func (p *Proxy) fetchTitle(r *request) (title *Title, location string, err error) {
+	got, err := p.filler.get(r)
+	if err != nil {
+		return nil, "", err
+	}
+	res := got.response
+	if res != nil && res.Manifest {
+		title, err = p.manifests.titleOf(r, res)
+		return title, "", err
+	}
+	res.discard()
+	if res == nil || res.Status == http.StatusOK {
+		return nil, "", errors.New("not a manifest that this node understands")
+	}
+	return nil, res.Header.Get("Location"), fmt.Errorf("the origin answers %d %s", res.Status, http.StatusText(res.Status))
 }
 
 // titleOf renders a manifest, since that indexes one that the index has dropped.

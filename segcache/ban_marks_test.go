@@ -7,6 +7,7 @@ import (
 	"testing"
 	"time"
 
+	"ravencache/internal/pause"
 	"ravencache/internal/purge"
 )
 
@@ -75,7 +76,7 @@ func TestAFloodOfInvalidationsSweepsBeforeAnyIsForgotten(t *testing.T) {
 	ctx, cancel := context.WithTimeout(t.Context(), time.Minute)
 	defer cancel()
 	for s.Stats().Objects > 0 {
-		if !pause(ctx, time.Millisecond) {
+		if !pause.For(ctx, time.Millisecond) {
 			t.Fatal("no sweep")
 		}
 	}

@@ -138,15 +138,15 @@ func saveForever(ctx context.Context, woken chan struct{}, rest time.Duration, s
 			return
 		case <-woken:
 		}
-		pause := rest
+		wait := rest
 		if save() != nil {
-			pause = saveRetry
+			wait = saveRetry
 			wake(woken)
 		}
 		select {
 		case <-ctx.Done():
 			return
-		case <-time.After(pause):
+		case <-time.After(wait):
 		}
 	}
 }

@@ -7,6 +7,7 @@ import (
 	"os"
 	"time"
 
+	"ravencache/internal/pause"
 	"ravencache/raven"
 	"ravencache/segcache/internal/disk"
 )
@@ -83,7 +84,7 @@ func restricts(head, former *Head) bool {
 func (s *Store) awaitTidier(id uint64) {
 	ctx, cancel := context.WithTimeout(context.Background(), restrictionWait)
 	defer cancel()
-	for s.Writable() && (s.isRenewing(id) || s.garbage.has(id)) && pause(ctx, time.Millisecond) {
+	for s.Writable() && (s.isRenewing(id) || s.garbage.has(id)) && pause.For(ctx, time.Millisecond) {
 		continue
 	}
 }

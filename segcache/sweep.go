@@ -1,6 +1,9 @@
 package segcache
 
-import "context"
+import (
+	"context"
+	"ravencache/internal/pause"
+)
 
 // dropBanned removes all that a purge or an invalidation covers. It reads every head, since
 // file names do not hold URLs. It waits out a stalled disk, and reports whether the files
@@ -12,7 +15,7 @@ func (s *Store) dropBanned(ctx context.Context) (complete bool) {
 		}
 	}
 	for _, placed := range s.List() {
-		for !s.dropIfBanned(placed.ID) && pause(ctx, diskRetry/10) {
+		for !s.dropIfBanned(placed.ID) && pause.For(ctx, diskRetry/10) {
 			continue
 		}
 		if ctx.Err() != nil {

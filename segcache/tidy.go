@@ -6,6 +6,7 @@ import (
 	"sync"
 	"time"
 
+	"ravencache/internal/pause"
 	"ravencache/raven"
 	"ravencache/segcache/internal/disk"
 )
@@ -144,7 +145,7 @@ func (s *Store) deleteSome() (tried int) {
 // awaitDeletion reports that no file of an object is left to delete, unless ctx ends first.
 func (s *Store) awaitDeletion(ctx context.Context, id uint64) bool {
 	for s.garbage.has(id) {
-		if !pause(ctx, time.Millisecond+s.stalledPause()) {
+		if !pause.For(ctx, time.Millisecond+s.stalledPause()) {
 			return false
 		}
 	}
@@ -157,13 +158,4 @@ func (s *Store) stalledPause() time.Duration {
 		return diskRetry / 10
 	}
 	return 0
-}
-
-func pause(ctx context.Context, d time.Duration) (elapsed bool) {
-	select {
-	case <-ctx.Done():
-		return false
-	case <-time.After(d):
-		return true
-	}
 }
