@@ -8,12 +8,16 @@ import (
 // burst is how long unspent budget is kept. Over any period, jobs can exceed the budget by this much of it, or by one job.
 const burst = 2 * time.Second
 
+// calm is how long no job must have been refused before the budget counts as having some to spare.
+const calm = 30 * time.Second
+
 // budget is a token bucket of CPU seconds. A job pays its expected cost to start, and the difference when it ends.
 type budget struct {
 	cores   float64
 	balance float64 // CPU seconds; negative after a job that cost more than was saved up
 	updated time.Time
 	running int
+	refused time.Time // when a job last was
 }
 
 func newBudget(now time.Time, cores float64) budget {
@@ -50,7 +54,17 @@ func (b *budget) resize(now time.Time, cores float64) {
 // affords lets a full bucket pay for any job, so that a small budget is slow but never useless.
 func (b *budget) affords(now time.Time, cost time.Duration) bool {
 	b.refill(now)
-	return b.running < b.slots() && b.balance >= min(cost.Seconds(), b.capacity())
+	if b.running < b.slots() && b.balance >= min(cost.Seconds(), b.capacity()) {
+		return true
+	}
+	b.refused = now
+	return false
+}
+
+// canSpare reports that a job may cost more than it must, with no other job the worse for it.
+func (b *budget) canSpare(now time.Time, cost time.Duration) bool {
+	b.refill(now)
+	return now.Sub(b.refused) > calm && b.balance >= max(cost.Seconds(), b.capacity()*3/4)
 }
 
 func (b *budget) start(now time.Time, expected time.Duration) {
@@ -64,6 +78,12 @@ func (b *budget) finish(now time.Time, expected, used time.Duration) {
 	// Settle first: what a long job earned while it ran must not spill over the brim.
 	b.balance += (expected - used).Seconds()
 	b.refill(now)
+}
+
+// charge is for work that took no slot.
+func (b *budget) charge(now time.Time, used time.Duration) {
+	b.refill(now)
+	b.balance -= used.Seconds()
 }
 
 func (b *budget) free(now time.Time) float64 {

@@ -88,6 +88,26 @@ func TestFreeFollowsSpending(t *testing.T) {
 	want(0)
 }
 
+func TestOnlyABudgetThatNobodyElseWantsIsSpare(t *testing.T) {
+	now := time.Unix(1e9, 0)
+	b := newBudget(now, 1)
+	want := func(when string, cost time.Duration, spare bool) {
+		t.Helper()
+		if b.canSpare(now, cost) != spare {
+			t.Errorf("%s: spare is %t", when, !spare)
+		}
+	}
+	want("at rest", time.Second, true)
+	want("for more than it holds", 3*time.Second, false)
+	b.charge(now, time.Second)
+	want("when half is spent", time.Millisecond, false)
+	b.affords(now, 2*time.Second)
+	now = now.Add(calm / 2)
+	want("soon after a refusal", time.Millisecond, false)
+	now = now.Add(calm)
+	want("long after", time.Second, true)
+}
+
 func TestCostsLearnAndRecover(t *testing.T) {
 	now := time.Unix(0, 0)
 	w, other := Shape{}.workload(), Shape{FromHeight: 1080, ToHeight: 720}.workload()
@@ -123,7 +143,7 @@ func TestCostsLearnAndRecover(t *testing.T) {
 }
 
 func TestShapeGuesses(t *testing.T) {
-	want := Shape{1280, 720, 640, 360, 30, 2 * time.Second}.workload()
+	want := Shape{1280, 720, 640, 360, 30, 2 * time.Second, false}.workload()
 	for _, s := range []Shape{{}, {FromHeight: 720}, {ToWidth: 640}, {FromWidth: -1, FrameRate: math.NaN(), Duration: -1}} {
 		if got := s.workload(); got != want {
 			t.Errorf("%+v gave %+v, want %+v", s, got, want)

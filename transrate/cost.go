@@ -13,6 +13,8 @@ type Shape struct {
 	// FrameRate is the source's.
 	FrameRate float64
 	Duration  time.Duration
+	// HEVC says that the target is not H.264.
+	HEVC bool
 }
 
 func (s Shape) workload() workload {
@@ -25,7 +27,7 @@ func (s Shape) workload() workload {
 	if !(s.FrameRate > 0) {
 		s.FrameRate = 30
 	}
-	return workload{sizePair{from, to}, s.FrameRate * cmp.Or(max(s.Duration, 0), 2*time.Second).Seconds()}
+	return workload{jobKind{from: from, to: to, hevc: s.HEVC}, s.FrameRate * cmp.Or(max(s.Duration, 0), 2*time.Second).Seconds()}
 }
 
 type size struct{ width, height int }
@@ -33,16 +35,26 @@ type size struct{ width, height int }
 func (s size) pixels() float64 { return float64(s.width) * float64(s.height) }
 func (s size) String() string  { return fmt.Sprintf("%dx%d", s.width, s.height) }
 
-type sizePair struct{ from, to size }
+// jobKind is what the price of a frame depends on.
+type jobKind struct {
+	from, to       size
+	hevc, thorough bool
+}
 
 type workload struct {
-	sizePair
+	jobKind
 	frames float64 // of the source
 }
 
 // units weighs a job by its pixels. Encoding one costs about as much as decoding and scaling encodeWeight.
 func (w workload) units() float64 {
-	const encodeWeight = 6
+	encodeWeight := 6.0
+	if w.hevc {
+		encodeWeight *= 5
+	}
+	if w.thorough {
+		encodeWeight *= 3
+	}
 	return max(1, w.frames*(w.from.pixels()+encodeWeight*w.to.pixels()))
 }
 
@@ -55,8 +67,8 @@ const (
 	halfLife = 30 * time.Second
 	// hope is the share of the probe's cost that estimates fade to, so that even a slow probe gets corrected.
 	hope = 0.75
-	// maxPairs is how many pairs of sizes are remembered.
-	maxPairs = 512
+	// maxKinds is how many kinds of job are remembered.
+	maxKinds = 512
 )
 
 // estimate is a moving mean that sinks towards a floor as it ages. One that refuses every job would never learn better.
@@ -79,19 +91,19 @@ func (e estimate) learn(now time.Time, floor, sample float64) estimate {
 type costs struct {
 	startup time.Duration
 	floor   float64
-	// prices are CPU seconds a unit: for each pair of sizes seen, and over all of them.
-	prices  map[sizePair]estimate
+	// prices are CPU seconds a unit: for each kind of job seen, and over all of them.
+	prices  map[jobKind]estimate
 	general estimate
 	// stretch is elapsed time over CPU time. At low priority it grows when the host is busy.
 	stretch estimate
 }
 
 func newCosts(now time.Time, startup time.Duration, price float64) costs {
-	return costs{startup, hope * price, map[sizePair]estimate{}, estimate{price, now}, estimate{1, now}}
+	return costs{startup, hope * price, map[jobKind]estimate{}, estimate{price, now}, estimate{1, now}}
 }
 
-func (c *costs) price(pair sizePair) estimate {
-	if e, known := c.prices[pair]; known {
+func (c *costs) price(kind jobKind) estimate {
+	if e, known := c.prices[kind]; known {
 		return e
 	}
 	return c.general
@@ -99,7 +111,7 @@ func (c *costs) price(pair sizePair) estimate {
 
 func (c *costs) predict(now time.Time, w workload) (cpu, elapsed time.Duration) {
 	const forever = 1e6 // seconds; keeps an absurd manifest from overflowing
-	seconds := min(c.startup.Seconds()+w.units()*c.price(w.sizePair).read(now, c.floor), forever)
+	seconds := min(c.startup.Seconds()+w.units()*c.price(w.jobKind).read(now, c.floor), forever)
 	return time.Duration(seconds * float64(time.Second)), time.Duration(seconds * c.stretch.read(now, 1) * float64(time.Second))
 }
 
@@ -111,10 +123,10 @@ func (c *costs) learn(now time.Time, w workload, cpu, elapsed time.Duration) {
 	c.startup = min(c.startup, cpu)
 	work := max(cpu-c.startup, cpu/100)
 	sample := work.Seconds() / w.units()
-	if _, known := c.prices[w.sizePair]; !known && len(c.prices) >= maxPairs {
+	if _, known := c.prices[w.jobKind]; !known && len(c.prices) >= maxKinds {
 		clear(c.prices)
 	}
-	c.prices[w.sizePair] = c.price(w.sizePair).learn(now, c.floor, sample)
+	c.prices[w.jobKind] = c.price(w.jobKind).learn(now, c.floor, sample)
 	// A job that is mostly start-up says little about other sizes.
 	if work > c.startup/2 {
 		c.general = c.general.learn(now, c.floor, sample)

@@ -90,10 +90,10 @@ func TestFaultyFFmpeg(t *testing.T) {
 		"exec cat":       ReasonBadOutput,
 		"exec yes":       ReasonOverBandwidth,
 		"echo x; exit 0": ReasonBadOutput,
-		`"$real" "$@" > out; head -c 2500 out; exit 0`:       ReasonBadOutput,
-		`set -- $(echo "$@" | sed s/cabac=true/cabac=0/)`:    ReasonBadOutput,
-		`set -- $(echo "$@" | sed s/bframes=0/bframes=2/)`:   ReasonBadOutput,
-		`set -- $(echo "$@" | sed s/scale=160:/scale=128:/)`: ReasonBadOutput,
+		`"$real" "$@" > out; head -c 2500 out; exit 0`:                           ReasonBadOutput,
+		`set -- $(echo "$@" | sed s/cabac=true/cabac=0/)`:                        ReasonBadOutput,
+		`set -- $(echo "$@" | sed s/b-pyramid=none/b-pyramid=normal:b-adapt=0/)`: ReasonBadOutput,
+		`set -- $(echo "$@" | sed s/scale=160:/scale=128:/)`:                     ReasonBadOutput,
 	}
 	for fault, want := range faults {
 		t.Run(fault, func(t *testing.T) {

@@ -33,11 +33,24 @@ type pair struct {
 	source, target rendition
 	bandwidth      int
 	halfRate       bool
+	finding        *Finding
 }
 
 func (p pair) job(n int) Job {
-	return Job{SourceInit: p.source.init, Source: p.source.segments[n], TargetInit: p.target.init, Bandwidth: p.bandwidth}
+	return Job{SourceInit: p.source.init, Source: p.source.segments[n], TargetInit: p.target.init, Bandwidth: p.bandwidth, Finding: p.finding}
 }
+
+// studied is the pair with what its segment n shows.
+func (p pair) studied(t testing.TB, e *Engine, n int) pair {
+	t.Helper()
+	var err error
+	if p.finding, err = e.Study(t.Context(), p.job(n), p.target.segments[n]); err != nil {
+		t.Fatal(err)
+	}
+	return p
+}
+
+func targetOf(init []byte) *rung { return must(readTarget(fragmentedMP4{}, init, nil)) }
 
 func must[T any](v T, err error) T {
 	if err != nil {
@@ -47,7 +60,10 @@ func must[T any](v T, err error) T {
 }
 
 func readRendition(dir, init, segments string) rendition {
-	r := rendition{init: must(os.ReadFile(filepath.Join(dir, init)))}
+	var r rendition
+	if inits := must(filepath.Glob(filepath.Join(dir, init))); len(inits) > 0 {
+		r.init = must(os.ReadFile(inits[0]))
+	}
 	paths := must(filepath.Glob(filepath.Join(dir, segments)))
 	slices.SortFunc(paths, func(a, b string) int { return cmp.Or(len(a)-len(b), strings.Compare(a, b)) })
 	for _, path := range paths {
@@ -55,6 +71,10 @@ func readRendition(dir, init, segments string) rendition {
 		r.paths = append(r.paths, must(filepath.Rel(dir, path)))
 	}
 	return r
+}
+
+func readPlaylist(dir, name string) rendition {
+	return readRendition(dir, name+"/init*.mp4", name+"/[0-9]*")
 }
 
 // generated returns 90p from 180p, in three segments unless the options say otherwise.
@@ -183,7 +203,7 @@ type picture struct {
 func decode(t testing.TB, stream []byte) []picture {
 	t.Helper()
 	var pictures []picture
-	out := ffmpeg(t, stream, "-xerror -err_detect explode -copyts -i pipe:0 -fps_mode passthrough -enc_time_base 1:90000000 -f framemd5 -")
+	out := ffmpeg(t, stream, "-xerror -err_detect explode -flags unaligned -copyts -i pipe:0 -an -fps_mode passthrough -enc_time_base 1:90000000 -f framemd5 -")
 	for line := range strings.Lines(string(out)) {
 		var p picture
 		var skip int64

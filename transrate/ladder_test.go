@@ -11,13 +11,14 @@ import (
 
 	"ravencache/internal/mediatest"
 	"ravencache/internal/playtest"
-	"ravencache/transrate/internal/h264"
+	"ravencache/transrate/internal/media"
+	"ravencache/transrate/internal/nal"
 )
 
 // checkStandIn shows that made can take the place of any of the origin's segments.
 func checkStandIn(t *testing.T, p pair, made rendition) {
 	t.Helper()
-	target := must(readTarget(p.target.init))
+	target := must(readTarget(fragmentedMP4{}, p.target.init, p.finding))
 	origin, edge := decode(t, p.target.stream()), decode(t, made.stream())
 	if !slices.EqualFunc(origin, edge, func(a, b picture) bool { return a.time == b.time }) {
 		t.Fatalf("the presentation times differ:\norigin %v\nedge   %v", origin, edge)
@@ -38,9 +39,9 @@ func checkStandIn(t *testing.T, p pair, made rendition) {
 			t.Errorf("segment %d has %.0f bit/s, over the declared %d", n, rate, p.bandwidth)
 		}
 		for _, sample := range ours {
-			for _, unit := range must(h264.SplitSample(sample.Data, 4)) {
-				if !target.InBand && !unit.IsSlice() && unit.Type() != h264.TypeSEI {
-					t.Errorf("segment %d has a NAL unit of type %d", n, unit.Type())
+			for _, unit := range must(nal.SplitSample(sample.Data, 4)) {
+				if kind := target.codec.KindOf(unit); !target.InBand && (kind == media.ParameterSet || kind == media.Ignored) {
+					t.Errorf("segment %d has a NAL unit with the header %#x", n, unit[0])
 				}
 			}
 		}
@@ -59,7 +60,7 @@ func checkStandIn(t *testing.T, p pair, made rendition) {
 
 func checkQuality(t *testing.T, p pair, made rendition, target *rung) {
 	t.Helper()
-	filters := fmt.Sprintf("scale=%d:%d", target.SPS.Width(), target.SPS.Height())
+	filters := fmt.Sprintf("scale=%d:%d", target.format.Width, target.format.Height)
 	if p.halfRate {
 		filters += ",framestep=2"
 	}
@@ -95,7 +96,7 @@ func TestAlternatingSegmentsPlay(t *testing.T) {
 		"unlike rungs":           media3,
 	} {
 		t.Run(name, func(t *testing.T) {
-			p := load(t)
+			p := load(t).studied(t, e, 0)
 			made := transrated(t, e, p)
 			checkStandIn(t, p, made)
 
@@ -122,7 +123,7 @@ func TestAlternatingSegmentsPlay(t *testing.T) {
 			}))
 			defer server.Close()
 
-			options := playtest.Options{Height: must(readTarget(made.init)).SPS.Height(), Browser: browser}
+			options := playtest.Options{Height: targetOf(made.init).format.Height, Browser: browser}
 			for player, play := range playtest.All() {
 				t.Run(player, func(t *testing.T) {
 					served.Store(0)
@@ -152,11 +153,16 @@ func TestOddLaddersWork(t *testing.T) {
 		"full range":                   both("-pix_fmt yuvj420p -colorspace bt709"),
 		"non-square pixels":            withArgs("", "-vf scale=120:90"),
 		"other timescales":             withArgs("-video_track_timescale 90000", "-video_track_timescale 1000"),
+		"source cropped on the left":   withArgs("-vf pad=iw+16:ih+4:16:4:red -bsf:v h264_metadata=crop_left=16:crop_top=4", ""),
+		"no weights in B pictures":     withArgs("", "-x264-params weightb=0:b-pyramid=none"),
 		"declared buffer model":        both("-maxrate 200k -bufsize 200k -nal-hrd vbr"),
 	} {
 		t.Run(name, func(t *testing.T) {
 			p := generated(t, o)
 			checkStandIn(t, p, transrated(t, e, p))
+			if p = p.studied(t, e, 1); p.finding.Err() != nil || !p.finding.BearsOutGuesses() {
+				t.Errorf("the origin's own segment shows %+v", p.finding)
+			}
 		})
 	}
 }

@@ -12,6 +12,8 @@ import (
 	"ravencache/internal/mediatest"
 	"ravencache/transrate/internal/fmp4"
 	"ravencache/transrate/internal/h264"
+	"ravencache/transrate/internal/media"
+	"ravencache/transrate/internal/nal"
 )
 
 const avcCPath = "moov/trak/mdia/minf/stbl/stsd/avc1/avcC"
@@ -29,10 +31,10 @@ func topBoxes(data []byte) (kinds []string, boxes [][]byte) {
 }
 
 // withSets replaces an init's parameter sets.
-func withSets(init []byte, sequence, pictures [][]byte) []byte {
+func withSets(init []byte, sequence, pictures []nal.Unit) []byte {
 	return editInit(init, avcCPath, func(record []byte) []byte {
 		record = record[:5]
-		for i, sets := range [][][]byte{sequence, pictures} {
+		for i, sets := range [][]nal.Unit{sequence, pictures} {
 			record = append(record, []byte{0xe0, 0}[i]|byte(len(sets)))
 			for _, set := range sets {
 				record = append(binary.BigEndian.AppendUint16(record, uint16(len(set))), set...)
@@ -55,8 +57,8 @@ func TestPicturesNeedOnlyTheOriginsInit(t *testing.T) {
 			if o.CRF > 0 {
 				job.Bandwidth = 0
 			}
-			p := must(newPlan(job, must(readTarget(job.TargetInit))))
-			encoded := must(e.command(p.encoding().args(), p.stream, 1<<24).Run(t.Context())).Output
+			p := must(newPlan(job, targetOf(job.TargetInit)))
+			encoded := must(e.command(p.conversion(true).args(), p.source.stream, 1<<24).Run(t.Context())).Output
 			if !sameHashes(decode(t, encoded), decode(t, slices.Concat(job.TargetInit, must(p.assemble(encoded))))) {
 				t.Error("the pictures under the origin's init are not those under the encoder's own sets")
 			}
@@ -101,7 +103,7 @@ func TestTimesDoNotDependOnEarlierJobs(t *testing.T) {
 		origin := parse(job.TargetInit, p.target.segments[c.segment]).Samples
 		job.Start, job.Duration, job.ExactTimes = toDuration(origin[0].DecodeTime+c.shift, timescale), 480*time.Millisecond, true
 		made := parse(job.TargetInit, run(t, e, job)).Samples
-		if !slices.EqualFunc(made, origin, func(a, b fmp4.Sample) bool {
+		if !slices.EqualFunc(made, origin, func(a, b media.Sample) bool {
 			return a.DecodeTime == b.DecodeTime+c.shift && a.Duration == b.Duration
 		}) {
 			t.Errorf("segment %d starts at %d, want %d", c.segment, made[0].DecodeTime, origin[0].DecodeTime+c.shift)
@@ -126,8 +128,8 @@ func negativeOffsets(r rendition) rendition {
 }
 
 func TestOffsetConventions(t *testing.T) {
-	p := plain(t)
-	shownFrom := func(init []byte, samples []fmp4.Sample) (times []int64) {
+	e, p := newEngine(t, Options{}), plain(t)
+	shownFrom := func(init []byte, samples []media.Sample) (times []int64) {
 		track := must(fmp4.ParseInit(init))
 		for _, s := range samples {
 			times = append(times, s.CompositionTime()-track.MediaTime)
@@ -138,21 +140,24 @@ func TestOffsetConventions(t *testing.T) {
 	delayed := func(r rendition) rendition { r.init = withoutEdits(r.init); return r }
 	for name, c := range map[string][2]rendition{
 		"edit lists":           {p.source, p.target},
+		"late in source":       {delayed(p.source), p.target},
+		"late in target":       {p.source, delayed(p.target)},
 		"negative in source":   {negativeOffsets(p.source), p.target},
 		"negative in target":   {p.source, negativeOffsets(p.target)},
 		"both simply run late": {delayed(p.source), delayed(p.target)},
 	} {
 		t.Run(name, func(t *testing.T) {
 			source, target := c[0], c[1]
-			job := pair{source: source, target: target}.job(0)
-			planned := must(newPlan(job, must(readTarget(target.init)))).samples
+			job := pair{source: source, target: target}.studied(t, e, 1).job(0)
+			planned := parse(target.init, run(t, e, job)).Samples
 			origin := parse(target.init, target.segments[0]).Samples
 			if got, want := shownFrom(target.init, planned), shownFrom(target.init, origin); !slices.Equal(got, want) {
 				t.Errorf("got the times %v, want %v", got, want)
 			}
-			// ExoPlayer stops on a negative tfdt, and on negative offsets in a trun of version 0.
-			if planned[0].DecodeTime != 0 || slices.ContainsFunc(planned, func(s fmp4.Sample) bool { return s.Offset < 0 }) {
-				t.Errorf("got %+v, want a start at 0 and no negative offset", planned)
+			// ExoPlayer stops on a negative tfdt, and older players on negative offsets.
+			negative := func(s media.Sample) bool { return s.Offset < 0 }
+			if planned[0].DecodeTime != 0 || slices.ContainsFunc(planned, negative) != slices.ContainsFunc(origin, negative) {
+				t.Errorf("got a start at %d, or negative offsets unlike the origin", planned[0].DecodeTime)
 			}
 		})
 	}
@@ -178,7 +183,7 @@ func TestHolesAndSingleFrames(t *testing.T) {
 		}
 		ids := map[uint16]bool{0: true, 1: true} // what x264 uses
 		for n := range made.segments {
-			ids[must(newPlan(p.job(n), must(readTarget(made.init)))).idrID()] = true
+			ids[must(newPlan(p.job(n), targetOf(made.init))).idrID()] = true
 		}
 		if len(ids) != 5 {
 			t.Errorf("neighbouring IDR pictures share an id: %v", ids)
@@ -197,8 +202,8 @@ func TestEventsAndCaptionsAreCarried(t *testing.T) {
 		first := s.Samples[0].CompositionTime()
 		for i, sample := range s.Samples {
 			place := byte((sample.CompositionTime() - first) / int64(sample.Duration))
-			caption := h264.Message{Type: h264.SEIRegistered, Payload: append([]byte("\xb5\x00\x31GA94\x03\x41\x00\xfc\x80"), place, 0xff)}
-			s.Samples[i].Data = append(h264.AppendSample(nil, caption.NAL()), sample.Data...)
+			caption := nal.Message{Type: nal.SEIRegistered, Payload: append([]byte("\xb5\x00\x31GA94\x03\x41\x00\xfc\x80"), place, 0xff)}
+			s.Samples[i].Data = append(nal.AppendSample(nil, h264.Codec{}.SEI(caption)), sample.Data...)
 		}
 	})
 	segment := run(t, newEngine(t, Options{}), job)
@@ -207,11 +212,11 @@ func TestEventsAndCaptionsAreCarried(t *testing.T) {
 	if len(made.Events) != 1 || !bytes.Equal(made.Events[0], event) {
 		t.Errorf("got the events %q, want %q", made.Events, event)
 	}
-	for n, sample := range made.Samples {
+	for n, sample := range slices.SortedFunc(slices.Values(made.Samples), byCompositionTime) {
 		var places []byte
-		for _, unit := range must(h264.SplitSample(sample.Data, 4)) {
-			if unit.Type() == h264.TypeSEI {
-				if m := must(h264.ParseSEI(unit))[0]; m.Type == h264.SEIRegistered {
+		for _, unit := range must(nal.SplitSample(sample.Data, 4)) {
+			if (h264.Codec{}).KindOf(unit) == media.SEI {
+				if m := must(h264.Codec{}.Messages(unit))[0]; m.Type == nal.SEIRegistered {
 					places = append(places, m.Payload[12])
 				}
 			}
@@ -228,7 +233,7 @@ func TestInBandTargetRestoresItsSets(t *testing.T) {
 	job := p.job(1)
 	job.TargetInit = rename(job.TargetInit, "avc3")
 	before := edit(other.target.init, other.target.segments[0], func(s *fmp4.Segment) {
-		s.Samples[0].Data = append(h264.AppendSample(nil, must(readTarget(other.target.init)).sets...), s.Samples[0].Data...)
+		s.Samples[0].Data = append(nal.AppendSample(nil, targetOf(other.target.init).sets...), s.Samples[0].Data...)
 	})
 	made := run(t, newEngine(t, Options{}), job)
 	if !sameHashes(decode(t, slices.Concat(job.TargetInit, before, made))[25:], decode(t, slices.Concat(job.TargetInit, made))) {
@@ -241,10 +246,10 @@ func TestInBandSourceMayReplaceItsSets(t *testing.T) {
 	e, job := newEngine(t, Options{}), other.job(1)
 	want := run(t, e, job)
 	job.Source = edit(job.SourceInit, job.Source, func(s *fmp4.Segment) {
-		s.Samples[0].Data = append(h264.AppendSample(nil, must(readTarget(job.SourceInit)).sets...), s.Samples[0].Data...)
+		s.Samples[0].Data = append(nal.AppendSample(nil, targetOf(job.SourceInit).sets...), s.Samples[0].Data...)
 	})
 	stale := must(fmp4.ParseInit(p.source.init))
-	job.SourceInit = rename(withSets(job.SourceInit, stale.SequenceSets, stale.PictureSets), "avc3")
+	job.SourceInit = rename(withSets(job.SourceInit, stale.Units[:1], stale.Units[1:]), "avc3")
 	got := run(t, e, job)
 	if !slices.Equal(decode(t, slices.Concat(job.TargetInit, got)), decode(t, slices.Concat(job.TargetInit, want))) {
 		t.Error("the source was not decoded with the sets that it brought")
@@ -253,7 +258,7 @@ func TestInBandSourceMayReplaceItsSets(t *testing.T) {
 
 func TestSamplesThatAreRefused(t *testing.T) {
 	for name, want := range map[string]Reason{
-		"dashlive-bbb-ranges/bbb_v7.m4v":    ReasonParameterSets, // avc3 with an empty init
+		"dashlive-bbb-ranges/bbb_v7.m4v":    ReasonUnlearned, // avc3 with an empty init
 		"dashlive-bbb-ranges/bbb_a1.m4a":    ReasonAudio,
 		"livesim2-testpic-av1/av1/init.mp4": ReasonCodec,
 	} {
@@ -267,18 +272,18 @@ func TestSeveralPictureSets(t *testing.T) {
 	p := plain(t)
 	track := must(fmp4.ParseInit(p.target.init))
 	// PPS 1 has slice groups, which cannot be matched. It comes first.
-	grouped := []byte{0x68, 0b010_1_0_0_01, 0b0_1_1_1_1000}
-	p.target.init = withSets(p.target.init, track.SequenceSets, append([][]byte{grouped}, track.PictureSets...))
-	if target := must(readTarget(p.target.init)); len(target.pairs) != 2 || target.PPS.ID != 0 {
-		t.Errorf("chose PPS %d of %d, want 0 of 2", target.PPS.ID, len(target.pairs))
+	grouped := nal.Unit{0x68, 0b010_1_0_0_01, 0b0_1_1_1_1000}
+	p.target.init = withSets(p.target.init, track.Units[:1], []nal.Unit{grouped, track.Units[1]})
+	if target := targetOf(p.target.init); len(target.choices) != 2 || target.params != target.choices[1] {
+		t.Errorf("chose %+v of %d, want the second of 2", target.params, len(target.choices))
 	}
 }
 
 func TestUnusualCropping(t *testing.T) {
 	job := plain(t).job(0)
 	padded := ffmpeg(t, nil, "-f lavfi -i color=s=176x112 -frames:v 1 -c:v libx264 -bsf:v h264_metadata=crop_left=16:crop_top=6:crop_bottom=16 -f h264 -")
-	units := must(h264.SplitStream(padded))
-	job.TargetInit = withSets(job.TargetInit, [][]byte{units[0]}, [][]byte{units[1]})
+	units := must(nal.SplitStream(padded))
+	job.TargetInit = withSets(job.TargetInit, units[:1], units[1:2])
 	job.Bandwidth *= 4
 	made := slices.Concat(job.TargetInit, run(t, newEngine(t, Options{}), job))
 	// Decoding is cropped to the pixel only on request.
@@ -301,5 +306,5 @@ func TestChunkedSourceWithAudio(t *testing.T) {
 	p.target.segments = p.target.segments[:1]
 	checkStandIn(t, p, transrated(t, newEngine(t, Options{}), p))
 
-	wantReason(t, CheckInits(p.source.init, p.source.init), ReasonMuxed)
+	wantReason(t, CheckInits(p.source.init, p.source.init), ReasonUnlearned)
 }

@@ -8,6 +8,8 @@ import (
 	"time"
 
 	"ravencache/transrate/internal/h264"
+	"ravencache/transrate/internal/media"
+	"ravencache/transrate/internal/nal"
 )
 
 // The probe encodes a few small frames, which costs little more than starting ffmpeg.
@@ -29,21 +31,22 @@ func (e *Engine) probe(ctx context.Context) (costs, error) {
 	if err != nil {
 		return costs{}, fmt.Errorf("%s cannot encode with libx264: %w", e.ffmpeg, err)
 	}
-	units, err := h264.SplitStream(clip.Output)
-	var sets []h264.Params
+	units, err := nal.SplitStream(clip.Output)
+	var sets []media.Params
 	if err == nil {
-		sets, err = h264.ParseParams(units)
+		sets, err = h264.Codec{}.Parse(units)
 	}
 	if err != nil {
 		return costs{}, fmt.Errorf("%s did not make H.264 with libx264: %w", e.ffmpeg, err)
 	}
 
 	const frames = probeFrames * probeLoops
-	trial := encoding{target: sets[0], frames: frames, step: 1, seconds: 2, bytes: 50_000}
+	trial := conversion{from: h264.Codec{}, to: h264.Codec{}, target: sets[0], step: 1}
+	trial.Encoding = media.Encoding{Frames: frames, Seconds: 2, Bytes: 50_000, ReorderDepth: 1}
 	run, err := e.command(trial.args(), bytes.Repeat(clip.Output, probeLoops), probeOutput).Run(ctx)
 	if err == nil {
-		if units, err = h264.SplitStream(run.Output); err == nil {
-			_, err = h264.Rewrite(units, sets[0], 0)
+		if units, err = nal.SplitStream(run.Output); err == nil {
+			_, err = sets[0].Conform(units, 0)
 		}
 	}
 	if err != nil {
@@ -52,7 +55,7 @@ func (e *Engine) probe(ctx context.Context) (costs, error) {
 	startup := min(clip.CPU, run.CPU)
 	// The difference of two short runs is noisy, and a price of zero could never grow.
 	work := max(run.CPU-startup, run.CPU/5, time.Millisecond)
-	return newCosts(time.Now(), startup, work.Seconds()/workload{sizePair{picture, picture}, frames}.units()), nil
+	return newCosts(time.Now(), startup, work.Seconds()/workload{jobKind{from: picture, to: picture}, frames}.units()), nil
 }
 
 // probePictures is a drifting texture in grey.

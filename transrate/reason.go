@@ -4,8 +4,8 @@ import (
 	"errors"
 	"fmt"
 
-	"ravencache/transrate/internal/fmp4"
-	"ravencache/transrate/internal/h264"
+	"ravencache/transrate/internal/media"
+	"ravencache/transrate/internal/mpegts"
 )
 
 // Reason says why a segment was not made here. The set is fixed, so it can label a metric.
@@ -40,6 +40,8 @@ const (
 	ReasonEdgeMade      Reason = "edge_made"
 	ReasonTooLarge      Reason = "too_large"
 	ReasonMalformed     Reason = "malformed"
+	ReasonUnlearned     Reason = "unlearned"
+	ReasonPicture       Reason = "picture"
 )
 
 // Reasons that arise from running the job.
@@ -61,7 +63,7 @@ func Reasons() []Reason {
 		ReasonAudio, ReasonCodec, ReasonEncrypted, ReasonInterlaced, ReasonByteRange, ReasonUnaligned,
 		ReasonNoTransform, ReasonUrgent, ReasonNoInit, ReasonNoSource, ReasonDisabled,
 		ReasonMuxed, ReasonContainer, ReasonPixelFormat, ReasonScalingMatrix, ReasonParameterSets, ReasonGeometry,
-		ReasonColour, ReasonFrameRate, ReasonOpenGOP, ReasonEdgeMade, ReasonTooLarge, ReasonMalformed,
+		ReasonColour, ReasonFrameRate, ReasonOpenGOP, ReasonEdgeMade, ReasonTooLarge, ReasonMalformed, ReasonUnlearned, ReasonPicture,
 		ReasonBudget, ReasonTooSlow, ReasonResting, ReasonCanceled, ReasonTimeout, ReasonFFmpegFailed,
 		ReasonOverBandwidth, ReasonBadOutput, ReasonOther,
 	}
@@ -100,16 +102,22 @@ func refuse(reason Reason, format string, args ...any) error {
 
 // refuseInput turns a parser's error about one input into a Refusal.
 func refuseInput(input string, err error) error {
+	if refusal, ok := errors.AsType[Refusal](err); ok {
+		return refuse(refusal.Reason, "%s: %s", input, refusal.Detail)
+	}
 	reason := ReasonMalformed
 	for cause, r := range map[error]Reason{
-		fmp4.ErrNoVideo:       ReasonAudio,
-		fmp4.ErrCodec:         ReasonCodec,
-		fmp4.ErrEncrypted:     ReasonEncrypted,
-		fmp4.ErrLayout:        ReasonContainer,
-		h264.ErrInterlaced:    ReasonInterlaced,
-		h264.ErrPixelFormat:   ReasonPixelFormat,
-		h264.ErrScalingMatrix: ReasonScalingMatrix,
-		h264.ErrUnsupported:   ReasonParameterSets,
+		media.ErrNoVideo:       ReasonAudio,
+		media.ErrCodec:         ReasonCodec,
+		media.ErrEncrypted:     ReasonEncrypted,
+		media.ErrLayout:        ReasonContainer,
+		media.ErrInterlaced:    ReasonInterlaced,
+		media.ErrPixelFormat:   ReasonPixelFormat,
+		media.ErrScalingMatrix: ReasonScalingMatrix,
+		media.ErrUnsupported:   ReasonParameterSets,
+		media.ErrOtherStreams:  ReasonMuxed,
+		mpegts.ErrOtherProgram: ReasonUnlearned,
+		errNoLayout:            ReasonUnlearned,
 	} {
 		if errors.Is(err, cause) {
 			reason = r

@@ -15,13 +15,15 @@ import (
 	"ravencache/internal/mediatest"
 	"ravencache/transrate/internal/fmp4"
 	"ravencache/transrate/internal/h264"
+	"ravencache/transrate/internal/media"
+	"ravencache/transrate/internal/nal"
 )
 
 // initWith returns base with the parameter sets that x264 makes from these options.
 func initWith(t *testing.T, base []byte, options string) []byte {
 	stream := ffmpeg(t, nil, "-f lavfi -i color=s=160x90 -frames:v 1 -c:v libx264 "+options+" -f h264 -")
-	units := must(h264.SplitStream(stream))
-	return withSets(base, [][]byte{units[0]}, [][]byte{units[1]})
+	units := must(nal.SplitStream(stream))
+	return withSets(base, units[:1], units[1:2])
 }
 
 func TestUnmatchableTargets(t *testing.T) {
@@ -43,7 +45,7 @@ func TestUnmatchableTargets(t *testing.T) {
 			wantReason(t, CheckInits(p.source.init, initWith(t, p.target.init, options)), want)
 		})
 	}
-	bt601, bt709 := h264.Colour{Primaries: 6, Transfer: 6, Matrix: 6}, h264.Colour{Primaries: 1, Transfer: 1, Matrix: 1}
+	bt601, bt709 := media.Colour{Primaries: 6, Transfer: 6, Matrix: 6}, media.Colour{Primaries: 1, Transfer: 1, Matrix: 1}
 	if sameColour(bt601, bt709) {
 		t.Error("BT.601 passes for BT.709")
 	}
@@ -55,7 +57,7 @@ func TestRefusalsStartNoFFmpeg(t *testing.T) {
 	open := generated(t, withArgs("-x264-params open-gop=1:b-adapt=0", ""))
 	baseline := generated(t, mediatest.Options{Profile: "baseline", CRF: 23})
 	edgeMade := run(t, newEngine(t, Options{}), p.job(1))
-	samples := func(change func([]fmp4.Sample)) func(*Job) {
+	samples := func(change func([]media.Sample)) func(*Job) {
 		return func(j *Job) { j.Source = edit(j.SourceInit, j.Source, func(s *fmp4.Segment) { change(s.Samples) }) }
 	}
 	timeline := func(start, duration time.Duration) func(*Job) {
@@ -72,20 +74,20 @@ func TestRefusalsStartNoFFmpeg(t *testing.T) {
 		want   Reason
 	}{
 		"audio":             {func(j *Job) { j.SourceInit, j.Source, j.TargetInit = audio.init, audio.segments[0], audio.init }, ReasonAudio},
-		"HEVC":              {func(j *Job) { j.TargetInit = rename(j.TargetInit, "hvc1") }, ReasonCodec},
+		"AV1":               {func(j *Job) { j.TargetInit = rename(j.TargetInit, "av01") }, ReasonCodec},
 		"encrypted target":  {func(j *Job) { j.TargetInit = rename(j.TargetInit, "encv") }, ReasonEncrypted},
 		"encrypted source":  {func(j *Job) { j.SourceInit = rename(j.SourceInit, "encv") }, ReasonEncrypted},
 		"no init":           {func(j *Job) { j.TargetInit = nil }, ReasonNoInit},
 		"an error page":     {func(j *Job) { j.Source = []byte("<html>Not found</html>") }, ReasonMalformed},
 		"truncated segment": {func(j *Job) { j.Source = j.Source[:len(j.Source)-1] }, ReasonMalformed},
 		"truncated init":    {func(j *Job) { j.SourceInit = j.SourceInit[:400] }, ReasonMalformed},
-		"bad NAL length":    {samples(func(s []fmp4.Sample) { s[3].Data[0] = 1 }), ReasonMalformed},
-		"avc3 without sets": {func(j *Job) { j.TargetInit = rename(withSets(j.TargetInit, nil, nil), "avc3") }, ReasonParameterSets},
-		"avc1 with other sets in band": {samples(func(s []fmp4.Sample) {
-			s[0].Data = append(h264.AppendSample(nil, must(readTarget(baseline.source.init)).sets...), s[0].Data...)
+		"bad NAL length":    {samples(func(s []media.Sample) { s[3].Data[0] = 1 }), ReasonMalformed},
+		"avc3 without sets": {func(j *Job) { j.TargetInit = rename(withSets(j.TargetInit, nil, nil), "avc3") }, ReasonUnlearned},
+		"avc1 with other sets in band": {samples(func(s []media.Sample) {
+			s[0].Data = append(nal.AppendSample(nil, targetOf(baseline.source.init).sets...), s[0].Data...)
 		}), ReasonParameterSets},
-		"a flood of captions": {samples(func(s []fmp4.Sample) {
-			caption := h264.AppendSample(nil, h264.Message{Type: h264.SEIRegistered}.NAL())
+		"a flood of captions": {samples(func(s []media.Sample) {
+			caption := nal.AppendSample(nil, h264.Codec{}.SEI(nal.Message{Type: nal.SEIRegistered}))
 			s[0].Data = append(bytes.Repeat(caption, maxCarried+1), s[0].Data...)
 		}), ReasonTooLarge},
 		"open GOP, first segment": {func(j *Job) { *j = open.job(0) }, ReasonOpenGOP},
@@ -94,7 +96,7 @@ func TestRefusalsStartNoFFmpeg(t *testing.T) {
 		"a frame late":            {timeline(time.Second+frame, time.Second), ReasonUnaligned},
 		"a frame short":           {timeline(time.Second, time.Second-frame), ReasonUnaligned},
 		"another segment":         {func(j *Job) { j.Start, j.Duration = 2*time.Second, time.Second }, ReasonUnaligned},
-		"unknown delay":           {func(j *Job) { j.SourceInit, j.TargetInit = withoutEdits(j.SourceInit), baseline.target.init }, ReasonUnaligned},
+		"unknown delay":           {func(j *Job) { j.SourceInit, j.TargetInit = withoutEdits(j.SourceInit), baseline.target.init }, ReasonUnlearned},
 		"30 to 25":                {rates(30, 25), ReasonFrameRate},
 		"30 to 29.97":             {rates(30, 29.97), ReasonFrameRate},
 		"25 to 50":                {rates(25, 50), ReasonFrameRate},
@@ -117,9 +119,9 @@ func TestRefusalsStartNoFFmpeg(t *testing.T) {
 func TestDamagedPicturesAreNotConcealed(t *testing.T) {
 	job := plain(t).job(1)
 	job.Source = edit(job.SourceInit, job.Source, func(s *fmp4.Segment) {
-		units := must(h264.SplitSample(s.Samples[0].Data, 4))
+		units := must(nal.SplitSample(s.Samples[0].Data, 4))
 		slice := units[len(units)-1]
-		s.Samples[0].Data = h264.AppendSample(nil, slice[:len(slice)/2])
+		s.Samples[0].Data = nal.AppendSample(nil, slice[:len(slice)/2])
 	})
 	_, err := newEngine(t, Options{}).Run(t.Context(), job)
 	wantReason(t, err, ReasonFFmpegFailed)
@@ -129,14 +131,14 @@ func TestVerifyCatchesFaults(t *testing.T) {
 	job := plain(t).job(1)
 	good := run(t, newEngine(t, Options{}), job)
 	job.Bandwidth *= 2
-	p := must(newPlan(job, must(readTarget(job.TargetInit))))
+	p := must(newPlan(job, targetOf(job.TargetInit)))
 	wantReason(t, p.verify(good), "")
 	for name, fault := range map[string]func(*fmp4.Segment){
 		"missing picture":  func(s *fmp4.Segment) { s.Samples = s.Samples[:24] },
 		"wrong time":       func(s *fmp4.Segment) { s.Samples[4].Offset++ },
 		"swapped pictures": func(s *fmp4.Segment) { s.Samples[4].Data, s.Samples[5].Data = s.Samples[5].Data, s.Samples[4].Data },
 		"in-band sets": func(s *fmp4.Segment) {
-			s.Samples[0].Data = append(h264.AppendSample(nil, p.target.sets...), s.Samples[0].Data...)
+			s.Samples[0].Data = append(nal.AppendSample(nil, p.target.sets...), s.Samples[0].Data...)
 		},
 	} {
 		t.Run(name, func(t *testing.T) { wantReason(t, p.verify(edit(job.TargetInit, good, fault)), ReasonBadOutput) })
@@ -167,16 +169,23 @@ func FuzzPlan(f *testing.F) {
 		short := edit(job.SourceInit, job.Source, func(s *fmp4.Segment) {
 			s.Samples = s.Samples[:4]
 			for i, sample := range s.Samples {
-				s.Samples[i].Data = h264.AppendSample(nil, sample.Data[4:12])
+				s.Samples[i].Data = nal.AppendSample(nil, sample.Data[4:12])
 			}
 		})
 		f.Add(job.SourceInit, short, job.TargetInit, 25.0)
 	}
+	hevc := generated(f, mediatest.Options{HEVC: "hvc1", Seconds: 1})
+	f.Add(hevc.target.init, hevc.target.segments[0], hevc.target.init, 25.0)
+	f.Add([]byte{}, playlists(f, mediatest.HLSOptions{Container: mediatest.MPEGTS, Muxed: true}).target.segments[0], []byte{}, 25.0)
 	f.Fuzz(func(t *testing.T, sourceInit, source, targetInit []byte, rate float64) {
-		target, err := readTarget(targetInit)
+		job := Job{SourceInit: sourceInit, Source: source, TargetInit: targetInit, SourceFrameRate: 25, TargetFrameRate: rate}
+		if s, err := compareSegments(job, source); err == nil {
+			job.Finding = s.finding
+		}
+		target, err := readTarget(containerOf(job), targetInit, job.Finding)
 		var p *plan
 		if err == nil {
-			p, err = newPlan(Job{SourceInit: sourceInit, Source: source, SourceFrameRate: 25, TargetFrameRate: rate}, target)
+			p, err = newPlan(job, target)
 		}
 		if err != nil {
 			if ReasonOf(err) == ReasonOther {
@@ -185,7 +194,7 @@ func FuzzPlan(f *testing.F) {
 			return
 		}
 		p.idrID()
-		if args := strings.Join(p.encoding().args(), " "); strings.Contains(args, "NaN") || strings.Contains(args, "Inf") {
+		if args := strings.Join(p.conversion(false).args(), " "); strings.Contains(args, "NaN") || strings.Contains(args, "Inf") {
 			t.Fatal(args)
 		}
 	})

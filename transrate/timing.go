@@ -6,7 +6,7 @@ import (
 	"slices"
 	"time"
 
-	"ravencache/transrate/internal/fmp4"
+	"ravencache/transrate/internal/media"
 )
 
 const (
@@ -14,7 +14,7 @@ const (
 	rateTolerance = 0.0005
 	// maxStep is the most source frames that one target frame may stand for.
 	maxStep = 4
-	// maxReorder is the most frames by which H.264 lets decoding run ahead of display.
+	// maxReorder is the most frames by which either codec lets decoding run ahead of display.
 	maxReorder = 16
 	// maxDuration is the longest segment.
 	maxDuration = 2 * time.Minute
@@ -26,57 +26,53 @@ type timing struct {
 	step int
 	// order lists the source's samples in display order.
 	order []int
-	// samples are the target's, still without data.
-	samples  []fmp4.Sample
-	duration time.Duration
+	// decoded has the decode time of each of the target's samples, and then the end of the last.
+	decoded []int64
+	// shown has their composition times, in display order.
+	shown []int64
+}
+
+// shift is by how much the target's times are later than the source's, in the target's ticks.
+type shift struct{ shown, decoded int64 }
+
+func byCompositionTime(a, b media.Sample) int {
+	return cmp.Compare(a.CompositionTime(), b.CompositionTime())
 }
 
 // planTiming gives the target the source's times, mapped through both edit lists and timescales.
-func planTiming(job Job, source, target *rung, samples []fmp4.Sample) (timing, error) {
+func planTiming(job Job, source *clip, target *rung) (timing, error) {
+	samples := source.samples
 	t := timing{order: make([]int, len(samples))}
 	for i := range t.order {
 		t.order[i] = i
 	}
-	slices.SortStableFunc(t.order, func(a, b int) int { return cmp.Compare(samples[a].CompositionTime(), samples[b].CompositionTime()) })
+	slices.SortStableFunc(t.order, func(a, b int) int { return byCompositionTime(samples[a], samples[b]) })
 	if t.order[0] != 0 {
 		return t, refuse(ReasonOpenGOP, "the source shows pictures before its first one")
 	}
-	ticks, err := checkSourceTimes(source, target, samples)
+	ticks, err := checkSourceTimes(source.rung, target, samples)
 	if err != nil {
 		return t, err
 	}
 	sourceRate := float64(len(samples)) * float64(source.Timescale) / float64(ticks)
-	if t.step, err = frameStep(job, source, target, sourceRate); err != nil {
+	if t.step, err = frameStep(job, source.rung, target, sourceRate); err != nil {
 		return t, err
 	}
 	if t.step > 1 && (len(samples)%t.step != 0 || durationSpread(samples) > 1) {
 		return t, refuse(ReasonFrameRate, "one in %d of the source's %d frames would not fall on the target's", t.step, len(samples))
 	}
-	if t.samples, err = t.mapTimes(source, target, samples); err != nil {
-		return t, err
-	}
-	last := t.samples[len(t.samples)-1]
-	t.duration = toDuration(last.DecodeTime+int64(last.Duration)-t.samples[0].DecodeTime, target.Timescale)
-
-	// Where no edit list hides the reordering delay, each rung starts as late as its own encoder made it.
-	delayed := int64(samples[0].Offset) != source.MediaTime
-	sameDelay := source.SPS.ReorderDepth() == target.SPS.ReorderDepth()
-	confirmed := job.ExactTimes && target.SPS.ReorderDepth() == 0
-	if delayed && !sameDelay && !confirmed {
-		return t, refuse(ReasonUnaligned, "the source is shown later than it is decoded, and the target's delay is unknown")
-	}
-	return t, t.checkAgainstManifest(job, target)
+	return t, t.mapTimes(source, target)
 }
 
 // checkSourceTimes returns the segment's length in ticks.
-func checkSourceTimes(source, target *rung, samples []fmp4.Sample) (int64, error) {
+func checkSourceTimes(source, target *rung, samples []media.Sample) (int64, error) {
 	next := samples[0].DecodeTime
 	for i, sample := range samples {
 		// Fragments may be a tick apart through rounding, or further where frames were lost.
 		if sample.Duration == 0 || sample.DecodeTime < next-1 {
 			return 0, refuse(ReasonMalformed, "sample %d of the source has no duration, or overlaps the one before", i)
 		}
-		next = sample.DecodeTime + int64(sample.Duration)
+		next = sample.End()
 	}
 	ticks := next - samples[0].DecodeTime
 	switch {
@@ -90,15 +86,15 @@ func checkSourceTimes(source, target *rung, samples []fmp4.Sample) (int64, error
 	return ticks, nil
 }
 
-func durationSpread(samples []fmp4.Sample) uint32 {
-	byDuration := func(a, b fmp4.Sample) int { return cmp.Compare(a.Duration, b.Duration) }
+func durationSpread(samples []media.Sample) uint32 {
+	byDuration := func(a, b media.Sample) int { return cmp.Compare(a.Duration, b.Duration) }
 	return slices.MaxFunc(samples, byDuration).Duration - slices.MinFunc(samples, byDuration).Duration
 }
 
 // frameStep believes the manifest, unless the parameter sets plainly contradict it.
 func frameStep(job Job, source, target *rung, measuredRate float64) (int, error) {
 	coded := 0.0
-	if from, to := source.SPS.FPS(), target.SPS.FPS(); plausibleRate(from) && plausibleRate(to) {
+	if from, to := source.format.FrameRate, target.format.FrameRate; plausibleRate(from) && plausibleRate(to) {
 		coded = from / to
 	}
 	ratio := cmp.Or(coded, 1)
@@ -110,7 +106,7 @@ func frameStep(job Job, source, target *rung, measuredRate float64) (int, error)
 	case !(step >= 1 && step <= maxStep) || math.Abs(ratio/step-1) > rateTolerance:
 		return 0, refuse(ReasonFrameRate, "the source has %.4g frames for each of the target's", ratio)
 	case step == 1 && coded != 0 && math.Abs(coded-1) > 0.1:
-		return 0, refuse(ReasonFrameRate, "the manifest gives one frame rate, but the inits give %.4g and %.4g", source.SPS.FPS(), target.SPS.FPS())
+		return 0, refuse(ReasonFrameRate, "the manifest gives one frame rate, but the inits give %.4g and %.4g", source.format.FrameRate, target.format.FrameRate)
 	}
 	return int(step), nil
 }
@@ -118,67 +114,77 @@ func frameStep(job Job, source, target *rung, measuredRate float64) (int, error)
 // plausibleRate rules out the clock rates that some encoders put in the frame rate's place.
 func plausibleRate(fps float64) bool { return fps >= 1 && fps <= 240 }
 
-func (t timing) mapTimes(source, target *rung, samples []fmp4.Sample) ([]fmp4.Sample, error) {
-	inRange := true
+var errNoPlace = Refusal{ReasonUnaligned, "the source's times have no place on the target's timeline"}
+
+func (t *timing) mapTimes(source *clip, target *rung) error {
+	samples, inRange := source.samples, true
 	convert := func(ticks int64) int64 {
-		converted, ok := fmp4.Rescale(ticks+source.Delay, source.Timescale, target.Timescale)
+		converted, ok := media.Rescale(ticks+source.Delay, source.Timescale, target.Timescale)
 		inRange = inRange && ok
 		return converted - target.Delay
 	}
-	shown := func(i int) int64 {
-		return convert(samples[t.order[i]].CompositionTime()-source.MediaTime) + target.MediaTime
+	present := func(ticks int64) int64 { return convert(ticks-source.MediaTime) + target.MediaTime }
+	for i := 0; i < len(samples); i += t.step {
+		t.shown = append(t.shown, present(samples[t.order[i]].CompositionTime()))
+		// The rungs of a ladder share their decode times, so tfdt and the durations stay the origin's.
+		t.decoded = append(t.decoded, convert(samples[i].DecodeTime))
 	}
-	// The rungs of a ladder share their decode times, so tfdt and the durations stay the origin's.
 	last := samples[len(samples)-1]
-	decoded := func(i int) int64 { return convert(samples[i].DecodeTime) }
-	end := convert(last.DecodeTime + int64(last.Duration))
-	if target.SPS.ReorderDepth() == 0 && (source.SPS.ReorderDepth() != 0 || source.MediaTime != 0 || samples[0].Offset == 0) {
+	t.decoded = append(t.decoded, convert(last.End()))
+	if target.format.ReorderDepth == 0 && (source.format.ReorderDepth != 0 || source.MediaTime != 0 || samples[0].Offset == 0) {
 		// A rung that never reorders decodes each picture when it is shown.
-		lastShown := samples[t.order[len(samples)-1]]
-		decoded = shown
-		end = convert(lastShown.CompositionTime()+int64(last.Duration)-source.MediaTime) + target.MediaTime
+		t.decoded = append(slices.Clone(t.shown), present(samples[t.order[len(samples)-1]].CompositionTime()+int64(last.Duration)))
 	}
-
-	out := make([]fmp4.Sample, len(samples)/t.step)
-	length := end - decoded(0)
-	for n := range out {
-		i, next := n*t.step, end
-		if n+1 < len(out) {
-			next = decoded(i + t.step)
-		}
-		duration, offset := next-decoded(i), shown(i)-decoded(i)
-		reach := min(max(length, maxReorder*duration, int64(target.Timescale)), math.MaxInt32)
-		switch {
-		case !inRange || decoded(i) < 0 || duration <= 0 || duration > math.MaxUint32 || offset > reach || offset < -reach:
-			return nil, refuse(ReasonUnaligned, "the source's times have no place on the target's timeline")
-		case n > 0 && shown(i) <= shown(i-t.step):
-			return nil, refuse(ReasonMalformed, "two of the source's pictures are shown at the same time")
-		}
-		out[n] = fmp4.Sample{DecodeTime: decoded(i), Offset: int32(offset), Duration: uint32(duration), Sync: n == 0}
-	}
-	return out, nil
-}
-
-func (t timing) checkAgainstManifest(job Job, target *rung) error {
-	if job.Duration <= 0 {
-		return nil
-	}
-	first := t.samples[0]
-	start := toDuration(first.CompositionTime()-target.MediaTime+target.Delay, target.Timescale)
-	var aligned bool
-	if job.ExactTimes {
-		// A timeline may have a coarser timescale, and some list decode times.
-		slack := t.duration / time.Duration(2*len(t.order))
-		near := func(a, b time.Duration) bool { return (a - b).Abs() < slack }
-		aligned = (near(start, job.Start) || near(toDuration(first.DecodeTime, target.Timescale), job.Start)) && near(t.duration, job.Duration)
-	} else {
-		// ISO/IEC 23009-1, 7.2.1 allows half a segment either way. The last segment is shorter.
-		aligned = (start-job.Start).Abs() <= job.Duration/2 && t.duration <= job.Duration*3/2
-	}
-	if !aligned {
-		return refuse(ReasonUnaligned, "the source covers %v from %v, but the manifest says %v from %v", t.duration, start, job.Duration, job.Start)
+	if !inRange {
+		return errNoPlace
 	}
 	return nil
+}
+
+// apply moves the times, and checks that a container can hold them.
+func (t *timing) apply(by shift, timescale uint32) error {
+	for n := range t.shown {
+		t.shown[n] += by.shown
+	}
+	for n := range t.decoded {
+		t.decoded[n] += by.decoded
+	}
+	for n, shown := range t.shown {
+		duration, offset := t.decoded[n+1]-t.decoded[n], shown-t.decoded[n]
+		reach := min(max(t.length(), maxReorder*duration, int64(timescale)), math.MaxInt32/4)
+		switch {
+		case t.decoded[n] < 0 || duration <= 0 || duration > math.MaxUint32 || offset > reach || offset < -reach:
+			return errNoPlace
+		case n > 0 && shown <= t.shown[n-1]:
+			return refuse(ReasonMalformed, "two of the source's pictures are shown at the same time")
+		}
+	}
+	return nil
+}
+
+// length is in the target's ticks.
+func (t timing) length() int64 { return t.decoded[len(t.shown)] - t.decoded[0] }
+
+// roomToReorder is the greatest depth, up to most, at which no picture is shown before it is decoded.
+func (t timing) roomToReorder(most int) int {
+	for depth := 1; depth <= most; depth++ {
+		for n := depth; n < len(t.shown); n++ {
+			if t.decoded[n] > t.shown[n-depth] {
+				return depth - 1
+			}
+		}
+	}
+	return most
+}
+
+// samples are the target's, still without data. order has each one's place in display order.
+func (t timing) samples(order []int) []media.Sample {
+	samples := make([]media.Sample, len(order))
+	for n, place := range order {
+		at := t.decoded[n]
+		samples[n] = media.Sample{DecodeTime: at, Offset: int32(t.shown[place] - at), Duration: uint32(t.decoded[n+1] - at), Sync: n == 0}
+	}
+	return samples
 }
 
 // toDuration is exact for times since 1970, which a float64 is not.

@@ -99,7 +99,10 @@ func encodeVideo(ctx context.Context, work string, o Options, r rung) error {
 	gop := strconv.Itoa(r.gop)
 	args := slices.Concat(input, []string{"-c:v", "libx264", "-preset", "veryfast", "-threads", "1", "-profile:v", o.Profile,
 		"-g", gop, "-keyint_min", gop, "-sc_threshold", "0"})
-	if r.height < 144 {
+	if o.HEVC != "" {
+		params := fmt.Sprintf("log-level=none:pools=1:keyint=%d:min-keyint=%[1]d:scenecut=0:open-gop=0:repeat-headers=%t:%s", r.gop, o.HEVC == "hev1", o.X265)
+		args = slices.Concat(input, []string{"-c:v", "libx265", "-preset", "veryfast", "-x265-params", strings.TrimSuffix(params, ":"), "-tag:v", o.HEVC})
+	} else if r.height < 144 {
 		// x264 would choose level 1b, whose codec string Chromium rejects.
 		args = append(args, "-level", "2.1")
 	}
@@ -139,6 +142,9 @@ func pack(ctx context.Context, work string, o Options, rungs []rung, segmentSeco
 		}
 		inputs = append(inputs, "-i", r.id+".mp4")
 		maps = append(maps, "-map", strconv.Itoa(i))
+	}
+	if o.HEVC != "" {
+		maps = append(maps, "-tag:v", o.HEVC)
 	}
 	sets := "id=0,streams=v"
 	if len(o.AudioKbps) > 0 {

@@ -30,6 +30,10 @@ type Options struct {
 	Timeline       bool  // SegmentTimeline with $Time$, in place of $Number$
 	AudioKbps      []int // one AAC rung each
 
+	// HEVC is the sample entry, "hvc1" or "hev1", of a ladder that x265 encodes. Of Profile, only high10 applies.
+	HEVC string
+	X265 string // further parameters of x265
+
 	OpenH264 bool   // encode with GStreamer's openh264enc; Profile, CRF and TwoPass do not apply
 	Picture  string // a lavfi source without size and rate, or "movie=/absolute/path"; default "testsrc2"
 	// Args are further ffmpeg output options for the rung of a given height.

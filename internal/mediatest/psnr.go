@@ -10,10 +10,10 @@ import (
 	"strconv"
 )
 
-// PSNR compares two fragmented MP4 streams picture by picture, and returns the mean and the worst in dB.
+// PSNR compares two streams picture by picture, and returns the mean and the worst in dB.
 // The reference passes through the ffmpeg filters first, which must bring it to the other's size.
 func PSNR(ctx context.Context, distorted, reference []byte, filters string) (mean, worst float64, err error) {
-	file, err := os.CreateTemp("", "ravencache-reference-*.mp4")
+	file, err := os.CreateTemp("", "ravencache-reference-*")
 	if err != nil {
 		return 0, 0, err
 	}
@@ -23,7 +23,7 @@ func PSNR(ctx context.Context, distorted, reference []byte, filters string) (mea
 		return 0, 0, err
 	}
 	const byNumber = "settb=1/25,setpts=N"
-	cmd := exec.CommandContext(ctx, "ffmpeg", "-hide_banner", "-nostats", "-i", "pipe:0", "-i", file.Name(), "-an",
+	cmd := exec.CommandContext(ctx, "ffmpeg", "-hide_banner", "-nostats", "-flags", "unaligned", "-i", "pipe:0", "-flags", "unaligned", "-i", file.Name(), "-an",
 		"-lavfi", fmt.Sprintf("[0:v]%s[a];[1:v]%s,%[1]s[b];[a][b]psnr", byNumber, filters), "-f", "null", "-")
 	cmd.Stdin = bytes.NewReader(distorted)
 	out, err := cmd.CombinedOutput()

@@ -8,6 +8,7 @@ import (
 	"fmt"
 	"os"
 	"os/exec"
+	"regexp"
 	"runtime"
 	"slices"
 	"strings"
@@ -21,6 +22,9 @@ const (
 	// pipeGrace is how long the pipes may stay open after the process has ended.
 	pipeGrace = 500 * time.Millisecond
 )
+
+// numaNotice is what x265's libnuma prints in a container that forbids the call, which does no harm.
+var numaNotice = regexp.MustCompile(`(?m)^[gs]et_mempolicy: .*$`)
 
 // ErrTooMuchOutput says that the program wrote more than MaxOutput.
 var ErrTooMuchOutput = errors.New("too much output")
@@ -89,7 +93,8 @@ func (c Command) Run(ctx context.Context) (Result, error) {
 	if state := cmd.ProcessState; state != nil {
 		result.CPU = state.UserTime() + state.SystemTime()
 	}
-	said := strings.Join(strings.Fields(strings.ToValidUTF8(complaint.data.String(), "?")), " ")
+	said := numaNotice.ReplaceAllString(complaint.data.String(), "")
+	said = strings.Join(strings.Fields(strings.ToValidUTF8(said, "?")), " ")
 	switch {
 	case confineErr != nil:
 		return result, fmt.Errorf("limiting the process: %w", confineErr)

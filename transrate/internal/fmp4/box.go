@@ -5,18 +5,9 @@ package fmp4
 import (
 	"bytes"
 	"encoding/binary"
-	"errors"
 	"fmt"
 
 	mp4 "github.com/abema/go-mp4"
-)
-
-// Well-formed input that cannot be used wraps one of these. Any other error means malformed input.
-var (
-	ErrNoVideo   = errors.New("no video track")
-	ErrCodec     = errors.New("not H.264")
-	ErrEncrypted = errors.New("encrypted")
-	ErrLayout    = errors.New("unsupported layout")
 )
 
 const (

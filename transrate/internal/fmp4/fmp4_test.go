@@ -13,6 +13,7 @@ import (
 	mp4 "github.com/abema/go-mp4"
 
 	"ravencache/internal/mediatest"
+	"ravencache/transrate/internal/media"
 )
 
 func read(t testing.TB, path ...string) []byte {
@@ -34,7 +35,7 @@ func TestReadsFFmpegsOutput(t *testing.T) {
 	if err != nil {
 		t.Fatal(err)
 	}
-	if track.Timescale != 12800 || track.MediaTime != 1024 || track.LengthSize != 4 || len(track.SequenceSets) != 1 || len(track.PictureSets) != 1 {
+	if track.Timescale != 12800 || track.MediaTime != 1024 || track.LengthSize != 4 || len(track.Units) != 2 {
 		t.Errorf("got %+v", track)
 	}
 	s, err := ParseSegment(track, data)
@@ -70,7 +71,10 @@ func TestDefaultsAndFragments(t *testing.T) {
 		fragment(&mp4.Tfhd{TrackID: 2}, 0, 1, []byte("other track")),
 		fragment(&mp4.Tfhd{TrackID: 1}, 107, 2, []byte("bbcc")),
 	))
-	want := []Sample{{100, 0, 7, true, []byte("a")}, {107, 0, 10, false, []byte("bb")}, {117, 0, 10, false, []byte("cc")}}
+	want := []media.Sample{
+		{DecodeTime: 100, Duration: 7, Sync: true, Data: []byte("a")},
+		{DecodeTime: 107, Duration: 10, Data: []byte("bb")}, {DecodeTime: 117, Duration: 10, Data: []byte("cc")},
+	}
 	if err != nil || !reflect.DeepEqual(s.Samples, want) {
 		t.Errorf("got %+v (%v), want %+v", s, err, want)
 	}
@@ -84,9 +88,9 @@ func TestUnusableFragments(t *testing.T) {
 		segment []byte
 		want    error
 	}{
-		"four billion samples": {fragment(&mp4.Tfhd{TrackID: 1}, 0, math.MaxUint32, []byte("a")), ErrLayout},
-		"offsets into a file":  {fragment(absolute, 0, 1, []byte("a")), ErrLayout},
-		"sample encryption":    {fragment(&mp4.Tfhd{TrackID: 1}, 0, 1, []byte("a"), container("senc")), ErrEncrypted},
+		"four billion samples": {fragment(&mp4.Tfhd{TrackID: 1}, 0, math.MaxUint32, []byte("a")), media.ErrLayout},
+		"offsets into a file":  {fragment(absolute, 0, 1, []byte("a")), media.ErrLayout},
+		"sample encryption":    {fragment(&mp4.Tfhd{TrackID: 1}, 0, 1, []byte("a"), container("senc")), media.ErrEncrypted},
 	} {
 		if _, err := ParseSegment(track, c.segment); !errors.Is(err, c.want) {
 			t.Errorf("%s: got %v, want %v", name, err, c.want)
@@ -103,30 +107,15 @@ func TestEditLists(t *testing.T) {
 		elst := &mp4.Elst{EntryCount: uint32(len(entries)), Entries: entries}
 		elst.SetVersion(1)
 		list, _ := split(slices.Concat(e.leaf(&mp4.Mvhd{Timescale: 1000}), container("edts", e.leaf(elst))))
-		track := Track{Timescale: 90000}
+		track := Track{Track: media.Track{Timescale: 90000}}
 		err := track.readEdits(list, list)
 		return track, err
 	}
 	if track, err := read(edit(500, -1), edit(0, 1<<33)); err != nil || track.Delay != 45000 || track.MediaTime != 1<<33 {
 		t.Errorf("got %+v (%v)", track, err)
 	}
-	if _, err := read(edit(500, 0), edit(500, 90000)); !errors.Is(err, ErrLayout) {
+	if _, err := read(edit(500, 0), edit(500, 90000)); !errors.Is(err, media.ErrLayout) {
 		t.Errorf("a cut gave %v", err)
-	}
-}
-
-func TestRescale(t *testing.T) {
-	for _, c := range []struct {
-		ticks    int64
-		from, to uint32
-		want     int64
-	}{{3754, 90000, 24000, 1001}, {-1024, 12800, 1000, -80}, {18e15 + 400000, 1e7, 90000, 162e12 + 3600}} {
-		if got, ok := Rescale(c.ticks, c.from, c.to); !ok || got != c.want {
-			t.Errorf("%+v: got %d", c, got)
-		}
-	}
-	if _, ok := Rescale(1<<59, 1, 90000); ok {
-		t.Error("an overflow went unnoticed")
 	}
 }
 
@@ -142,9 +131,13 @@ func FuzzInit(f *testing.F) {
 
 // FuzzSegment shows that whatever is read and written reads back the same.
 func FuzzSegment(f *testing.F) {
-	track := &Track{ID: 1, Timescale: 1000, defaults: sampleDefaults{duration: 10, size: 2}}
+	track := &Track{ID: 1, Track: media.Track{Timescale: 1000}, defaults: sampleDefaults{duration: 10, size: 2}}
 	odd := Segment{Type: container("styp", []byte("msdh")), Indexed: true, Events: [][]byte{container("emsg", []byte("x"))}, Sequence: 9,
-		Samples: []Sample{{1 << 40, 5, 7, true, []byte("a")}, {1<<40 + 7, -5, 8, false, []byte("bb")}, {1<<40 + 15, 0, 7, true, []byte("c")}}}
+		Samples: []media.Sample{
+			{DecodeTime: 1 << 40, Offset: 5, Duration: 7, Sync: true, Data: []byte("a")},
+			{DecodeTime: 1<<40 + 7, Offset: -5, Duration: 8, Data: []byte("bb")},
+			{DecodeTime: 1<<40 + 15, Duration: 7, Sync: true, Data: []byte("c")},
+		}}
 	written, err := odd.Marshal(track)
 	if again, _ := ParseSegment(track, written); err != nil || !reflect.DeepEqual(again, &odd) {
 		f.Fatalf("%+v came back as %+v (%v)", odd, again, err)

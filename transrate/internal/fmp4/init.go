@@ -1,39 +1,26 @@
 package fmp4
 
 import (
-	"encoding/binary"
 	"errors"
 	"fmt"
 
 	mp4 "github.com/abema/go-mp4"
+
+	"ravencache/transrate/internal/media"
 )
 
 const (
 	stsdHeaderSize  = 8
 	visualEntrySize = 78
-	// maxTime bounds every time read, so that sums of times cannot overflow.
-	maxTime = 1 << 60
+	maxTracks       = 16
 )
 
-// Track is the H.264 track of an init segment.
+// Track is a track of an init segment.
 type Track struct {
-	ID        uint32
-	Timescale uint32
-	// Muxed says that the init has other tracks too.
-	Muxed bool
-	// MediaTime is the composition time at which the edit list starts to present.
-	MediaTime int64
-	// Delay is the length of a leading empty edit, in Timescale.
-	Delay int64
-	// Orientation is the rotating and mirroring part of the track's matrix.
-	Orientation [4]int32
-	// PixelAspect is width over height from pasp, or zero.
-	PixelAspect float64
-
-	// InBand says that samples may bring their own parameter sets (avc3).
-	InBand                    bool
-	LengthSize                int // bytes before each NAL unit
-	SequenceSets, PictureSets [][]byte
+	media.Track // only of the video
+	ID          uint32
+	// Others are the tracks beside the video.
+	Others []*Track
 
 	defaults sampleDefaults
 }
@@ -66,12 +53,8 @@ func ParseInit(data []byte) (*Track, error) {
 	if mdhd.Timescale == 0 {
 		return nil, errors.New("mdhd: the timescale is 0")
 	}
-	t := &Track{
-		ID:          tkhd.TrackID,
-		Timescale:   mdhd.Timescale,
-		Muxed:       len(moov.all("trak")) > 1,
-		Orientation: [4]int32{tkhd.Matrix[0], tkhd.Matrix[1], tkhd.Matrix[3], tkhd.Matrix[4]},
-	}
+	t := &Track{ID: tkhd.TrackID}
+	t.Timescale, t.Orientation = mdhd.Timescale, [4]int32{tkhd.Matrix[0], tkhd.Matrix[1], tkhd.Matrix[3], tkhd.Matrix[4]}
 	if err := t.readSampleEntry(mdia); err != nil {
 		return nil, err
 	}
@@ -81,7 +64,32 @@ func ParseInit(data []byte) (*Track, error) {
 	if err := t.readEdits(moov, trak); err != nil {
 		return nil, err
 	}
+	if err := t.readOthers(moov); err != nil {
+		return nil, err
+	}
 	return t, nil
+}
+
+func (t *Track) readOthers(moov boxes) error {
+	traks := moov.all("trak")
+	if len(traks) > maxTracks {
+		return fmt.Errorf("%w: more than %d tracks", media.ErrLayout, maxTracks)
+	}
+	for _, b := range traks {
+		trak, err := split(b.payload)
+		var tkhd mp4.Tkhd
+		if err == nil {
+			err = trak.decode(&tkhd)
+		}
+		if err == nil && tkhd.TrackID != t.ID {
+			other := &Track{ID: tkhd.TrackID}
+			t.Others, err = append(t.Others, other), other.readDefaults(moov)
+		}
+		if err != nil {
+			return err
+		}
+	}
+	return nil
 }
 
 func videoTrack(moov boxes) (boxes, error) {
@@ -103,12 +111,12 @@ func videoTrack(moov boxes) (boxes, error) {
 			continue
 		}
 		if video != nil {
-			return nil, fmt.Errorf("%w: several video tracks", ErrLayout)
+			return nil, fmt.Errorf("%w: several video tracks", media.ErrLayout)
 		}
 		video = trak
 	}
 	if video == nil {
-		return nil, ErrNoVideo
+		return nil, media.ErrNoVideo
 	}
 	return video, nil
 }
@@ -129,21 +137,26 @@ func (t *Track) readSampleEntry(mdia boxes) error {
 	case len(entries) == 0:
 		return errors.New("stsd: no sample entry")
 	case entries.has("encv"):
-		return ErrEncrypted
-	case entries[0].kind != "avc1" && entries[0].kind != "avc3":
-		return fmt.Errorf("%w: the sample entry is %q", ErrCodec, entries[0].kind)
+		return media.ErrEncrypted
 	case len(entries) > 1:
-		return fmt.Errorf("%w: %d sample entries", ErrLayout, len(entries))
+		return fmt.Errorf("%w: %d sample entries", media.ErrLayout, len(entries))
 	}
 	entry := entries[0]
-	t.InBand = entry.kind == "avc3"
+	configuration, readRecord := "avcC", t.readAVCC
+	switch t.InBand = entry.kind == "avc3" || entry.kind == "hev1"; entry.kind {
+	case "avc1", "avc3":
+	case "hvc1", "hev1":
+		t.Coding, configuration, readRecord = media.HEVC, "hvcC", t.readHVCC
+	default:
+		return fmt.Errorf("%w: the sample entry is %q", media.ErrCodec, entry.kind)
+	}
 	children, err := split(entry.payload[min(visualEntrySize, len(entry.payload)):])
 	if err != nil {
 		return fmt.Errorf("%s: %w", entry.kind, err)
 	}
-	for _, layered := range []string{"dvcC", "dvvC", "mvcC", "svcC"} {
+	for _, layered := range []string{"dvcC", "dvvC", "mvcC", "svcC", "lhvC"} {
 		if children.has(layered) {
-			return fmt.Errorf("%w: it has a further layer (%s)", ErrCodec, layered)
+			return fmt.Errorf("%w: it has a further layer (%s)", media.ErrCodec, layered)
 		}
 	}
 	if children.has("pasp") {
@@ -155,39 +168,11 @@ func (t *Track) readSampleEntry(mdia boxes) error {
 			t.PixelAspect = float64(pasp.HSpacing) / float64(pasp.VSpacing)
 		}
 	}
-	avcC, err := children.first("avcC")
+	record, err := children.first(configuration)
 	if err != nil {
 		return err
 	}
-	return t.readAVCC(avcC.payload)
-}
-
-// readAVCC reads ISO/IEC 14496-15, 5.3.3.1. Unlike the library it ignores
-// the reserved bits and the High profile trailer, which packagers get wrong.
-func (t *Track) readAVCC(record []byte) (err error) {
-	if len(record) < 6 || record[0] != 1 {
-		return errors.New("avcC: not a record of version 1")
-	}
-	t.LengthSize = int(record[4]&3) + 1
-	if t.SequenceSets, record, err = parameterSets(record[6:], record[5]&0x1f); err != nil {
-		return err
-	}
-	if len(record) == 0 {
-		return errors.New("avcC: no count of picture parameter sets")
-	}
-	t.PictureSets, _, err = parameterSets(record[1:], record[0])
-	return err
-}
-
-func parameterSets(data []byte, count byte) (sets [][]byte, rest []byte, err error) {
-	for range count {
-		if len(data) < 2 || int(binary.BigEndian.Uint16(data)) > len(data)-2 {
-			return nil, nil, errors.New("avcC: a parameter set is cut short")
-		}
-		end := 2 + int(binary.BigEndian.Uint16(data))
-		sets, data = append(sets, data[2:end]), data[end:]
-	}
-	return sets, data, nil
+	return readRecord(record.payload)
 }
 
 func (t *Track) readDefaults(moov boxes) error {
@@ -227,15 +212,15 @@ func (t *Track) readEdits(moov, trak boxes) error {
 		start := int64(edit.MediaTimeV0) + edit.MediaTimeV1
 		length := uint64(edit.SegmentDurationV0) + edit.SegmentDurationV1
 		switch {
-		case start == -1 && i == 0 && mvhd.Timescale > 0 && length < maxTime:
+		case start == -1 && i == 0 && mvhd.Timescale > 0 && length < media.MaxTime:
 			var ok bool
-			if t.Delay, ok = Rescale(int64(length), mvhd.Timescale, t.Timescale); !ok {
+			if t.Delay, ok = media.Rescale(int64(length), mvhd.Timescale, t.Timescale); !ok {
 				return fmt.Errorf("elst: an empty edit of length %d", length)
 			}
-		case start >= 0 && start < maxTime && edit.MediaRateInteger == 1 && i == len(elst.Entries)-1:
+		case start >= 0 && start < media.MaxTime && edit.MediaRateInteger == 1 && i == len(elst.Entries)-1:
 			t.MediaTime = start
 		default:
-			return fmt.Errorf("%w: the edit list does more than shift the track", ErrLayout)
+			return fmt.Errorf("%w: the edit list does more than shift the track", media.ErrLayout)
 		}
 	}
 	return nil

@@ -6,6 +6,8 @@ import (
 	"fmt"
 
 	mp4 "github.com/abema/go-mp4"
+
+	"ravencache/transrate/internal/media"
 )
 
 // Flags of trun, and of a sample.
@@ -21,25 +23,16 @@ const (
 	sampleIntra     = 0x02000000
 )
 
-// Sample is one picture. Times are in the track's timescale, before its edit list.
-type Sample struct {
-	DecodeTime int64
-	Offset     int32 // composition time minus decode time
-	Duration   uint32
-	Sync       bool
-	Data       []byte
-}
-
-// CompositionTime is when the sample is shown, before the edit list.
-func (s Sample) CompositionTime() int64 { return s.DecodeTime + int64(s.Offset) }
+// ErrNoSamples says that a segment has nothing of a track.
+var ErrNoSamples = errors.New("no samples")
 
 // Segment is what a media segment holds for one track, from however many fragments.
 type Segment struct {
-	Type     []byte   // the whole styp box, if any
-	Indexed  bool     // it has a sidx box
-	Events   [][]byte // whole emsg boxes
-	Sequence uint32   // of the first fragment
-	Samples  []Sample // in decode order; never empty
+	Type     []byte         // the whole styp box, if any
+	Indexed  bool           // it has a sidx box
+	Events   [][]byte       // whole emsg boxes
+	Sequence uint32         // of the first fragment
+	Samples  []media.Sample // in decode order; never empty
 }
 
 type segmentReader struct {
@@ -76,7 +69,7 @@ func ParseSegment(t *Track, data []byte) (*Segment, error) {
 		}
 	}
 	if len(r.Samples) == 0 {
-		return nil, fmt.Errorf("no samples of track %d", t.ID)
+		return nil, fmt.Errorf("%w of track %d", ErrNoSamples, t.ID)
 	}
 	return &r.Segment, nil
 }
@@ -87,7 +80,7 @@ func checkIndex(b box, segmentSize int) error {
 	if err := b.decode(&sidx); err != nil {
 		return err
 	}
-	end := uint64(b.offset+len(b.whole)) + min(sidx.GetFirstOffset(), maxTime)
+	end := uint64(b.offset+len(b.whole)) + min(sidx.GetFirstOffset(), media.MaxTime)
 	for _, reference := range sidx.References {
 		end += uint64(reference.ReferencedSize)
 	}
@@ -122,9 +115,9 @@ func (r *segmentReader) readFragment(b box) error {
 		case tfhd.TrackID != r.track.ID:
 			continue
 		case traf.has("senc") || traf.has("saiz"):
-			return ErrEncrypted
+			return media.ErrEncrypted
 		case tfhd.CheckFlag(mp4.TfhdBaseDataOffsetPresent), i > 0 && !tfhd.CheckFlag(mp4.TfhdDefaultBaseIsMoof):
-			return fmt.Errorf("%w: sample data is not addressed from its moof", ErrLayout)
+			return fmt.Errorf("%w: sample data is not addressed from its moof", media.ErrLayout)
 		}
 		if err := r.readRuns(traf, r.defaults(&tfhd), b.offset); err != nil {
 			return err
@@ -152,14 +145,14 @@ func (r *segmentReader) readRuns(traf boxes, defaults sampleDefaults, moofOffset
 	if err := traf.decode(&tfdt); err != nil {
 		return err
 	}
-	if tfdt.GetBaseMediaDecodeTime() >= maxTime {
+	if tfdt.GetBaseMediaDecodeTime() >= media.MaxTime {
 		return fmt.Errorf("tfdt: %d is negative or out of range", tfdt.GetBaseMediaDecodeTime())
 	}
 	decodeTime, position := int64(tfdt.GetBaseMediaDecodeTime()), moofOffset
 	for _, b := range traf.all("trun") {
 		// A run without columns takes no room, so its size does not bound its count.
 		if len(b.payload) >= 8 && binary.BigEndian.Uint32(b.payload[4:]) > uint32(MaxSamples-len(r.Samples)) {
-			return fmt.Errorf("%w: more than %d samples", ErrLayout, MaxSamples)
+			return fmt.Errorf("%w: more than %d samples", media.ErrLayout, MaxSamples)
 		}
 		var trun mp4.Trun
 		if err := b.decode(&trun); err != nil {
@@ -174,7 +167,7 @@ func (r *segmentReader) readRuns(traf boxes, defaults sampleDefaults, moofOffset
 			if err != nil {
 				return err
 			}
-			r.Samples = append(r.Samples, Sample{
+			r.Samples = append(r.Samples, media.Sample{
 				DecodeTime: decodeTime,
 				// Some packagers put negative offsets in version 0, and players read them so.
 				Offset:   int32(entry.SampleCompositionTimeOffsetV0) + entry.SampleCompositionTimeOffsetV1,

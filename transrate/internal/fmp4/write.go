@@ -7,42 +7,70 @@ import (
 	"slices"
 
 	mp4 "github.com/abema/go-mp4"
+
+	"ravencache/transrate/internal/media"
 )
 
-// Marshal writes the segment as one fragment of the track, which relies on none of the track's defaults.
-func (s *Segment) Marshal(t *Track) ([]byte, error) {
-	if len(s.Samples) == 0 || s.Samples[0].DecodeTime < 0 {
-		return nil, errors.New("a segment needs samples, and a decode time that is not negative")
-	}
-	data := make([][]byte, len(s.Samples))
-	next := s.Samples[0].DecodeTime
-	for i, sample := range s.Samples {
-		if sample.DecodeTime != next {
-			return nil, fmt.Errorf("sample %d is decoded at %d, but the one before ends at %d", i, sample.DecodeTime, next)
-		}
-		data[i], next = sample.Data, next+int64(sample.Duration)
-	}
+// Run is samples of one track that follow each other without a gap.
+type Run struct {
+	TrackID uint32
+	Samples []media.Sample
+}
 
-	var e encoder
-	tfhd, trun := s.run(t)
-	tfdt := &mp4.Tfdt{BaseMediaDecodeTimeV1: uint64(s.Samples[0].DecodeTime)}
-	tfdt.SetVersion(1)
-	moof := func() []byte {
-		return container("moof", e.leaf(&mp4.Mfhd{SequenceNumber: s.Sequence}), container("traf", e.leaf(tfhd), e.leaf(tfdt), e.leaf(trun)))
+// Marshal writes the segment as one fragment, which relies on none of the tracks' defaults.
+// others are the runs of the tracks beside the video.
+func (s *Segment) Marshal(t *Track, others ...Run) ([]byte, error) {
+	runs := append([]Run{{t.ID, s.Samples}}, others...)
+	var data [][]byte
+	for _, run := range runs {
+		if err := run.check(); err != nil {
+			return nil, err
+		}
+		for _, sample := range run.Samples {
+			data = append(data, sample.Data)
+		}
 	}
-	trun.DataOffset = int32(len(moof()) + headerSize)
-	fragment := slices.Concat(slices.Concat(s.Events...), moof(), container("mdat", data...))
+	var e encoder
+	moofSize := len(e.moof(s.Sequence, runs, 0))
+	fragment := slices.Concat(slices.Concat(s.Events...), e.moof(s.Sequence, runs, moofSize+headerSize), container("mdat", data...))
 
 	var index []byte
 	if s.Indexed {
-		index = e.leaf(s.index(t, len(fragment), next))
+		index = e.leaf(s.index(t, len(fragment)))
 	}
 	return slices.Concat(s.Type, index, fragment), e.err
 }
 
-// run leaves out of trun the columns that a default in tfhd can stand for.
-func (s *Segment) run(t *Track) (*mp4.Tfhd, *mp4.Trun) {
-	tfhd := &mp4.Tfhd{TrackID: t.ID, DefaultSampleDuration: s.Samples[0].Duration, DefaultSampleFlags: sampleFlags(false)}
+func (s Run) check() error {
+	if len(s.Samples) == 0 || s.Samples[0].DecodeTime < 0 {
+		return errors.New("a segment needs samples, and a decode time that is not negative")
+	}
+	for i, sample := range s.Samples[1:] {
+		if end := s.Samples[i].End(); sample.DecodeTime != end {
+			return fmt.Errorf("sample %d is decoded at %d, but the one before ends at %d", i+1, sample.DecodeTime, end)
+		}
+	}
+	return nil
+}
+
+func (e *encoder) moof(sequence uint32, runs []Run, dataOffset int) []byte {
+	parts := [][]byte{e.leaf(&mp4.Mfhd{SequenceNumber: sequence})}
+	for _, run := range runs {
+		tfhd, trun := run.boxes()
+		tfdt := &mp4.Tfdt{BaseMediaDecodeTimeV1: uint64(run.Samples[0].DecodeTime)}
+		tfdt.SetVersion(1)
+		trun.DataOffset = int32(dataOffset)
+		parts = append(parts, container("traf", e.leaf(tfhd), e.leaf(tfdt), e.leaf(trun)))
+		for _, sample := range run.Samples {
+			dataOffset += len(sample.Data)
+		}
+	}
+	return container("moof", parts...)
+}
+
+// boxes leaves out of trun the columns that a default in tfhd can stand for.
+func (s Run) boxes() (*mp4.Tfhd, *mp4.Trun) {
+	tfhd := &mp4.Tfhd{TrackID: s.TrackID, DefaultSampleDuration: s.Samples[0].Duration, DefaultSampleFlags: sampleFlags(false)}
 	tfhd.SetFlags(mp4.TfhdDefaultBaseIsMoof | mp4.TfhdDefaultSampleDurationPresent | mp4.TfhdDefaultSampleFlagsPresent)
 	trun := &mp4.Trun{SampleCount: uint32(len(s.Samples)), FirstSampleFlags: sampleFlags(s.Samples[0].Sync)}
 	trun.SetFlags(trunDataOffset | trunFirstFlags | trunSizes)
@@ -78,8 +106,8 @@ func sampleFlags(sync bool) uint32 {
 	return sampleDependent | sampleNotSync
 }
 
-func (s *Segment) index(t *Track, size int, end int64) *mp4.Sidx {
-	earliest := s.Samples[0].CompositionTime()
+func (s *Segment) index(t *Track, size int) *mp4.Sidx {
+	earliest, end := s.Samples[0].CompositionTime(), s.Samples[len(s.Samples)-1].End()
 	for _, sample := range s.Samples {
 		earliest = min(earliest, sample.CompositionTime())
 	}

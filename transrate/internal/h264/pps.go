@@ -4,17 +4,27 @@ import (
 	"errors"
 	"fmt"
 	"slices"
+
+	"ravencache/transrate/internal/media"
+	"ravencache/transrate/internal/nal"
+)
+
+// The values of weighted_bipred_idc, other than none.
+const (
+	explicitWeights = 1
+	implicitWeights = 2
 )
 
 // PPS is a picture parameter set (7.3.2.2). Reading stops at slice groups and at scaling matrices.
 type PPS struct {
-	Unit                 NAL
+	Unit                 nal.Unit
 	ID, SPSID            uint32
 	CABAC                bool
 	BottomFieldOrder     bool
 	SliceGroups          bool
-	DefaultRefs          uint32 // num_ref_idx_l0_default_active_minus1 + 1
+	DefaultRefs          [2]uint32 // of each list
 	WeightedPrediction   bool
+	WeightedBiprediction uint32
 	InitialQP            int
 	ChromaQPOffset       int
 	DeblockingControl    bool
@@ -26,38 +36,38 @@ type PPS struct {
 }
 
 // ParsePPS reads a picture parameter set.
-func ParsePPS(unit NAL) (*PPS, error) {
-	if unit.Type() != TypePPS {
-		return nil, fmt.Errorf("PPS: the NAL unit has type %d", unit.Type())
+func ParsePPS(unit nal.Unit) (*PPS, error) {
+	if typeOf(unit) != typePPS {
+		return nil, fmt.Errorf("PPS: the NAL unit has type %d", typeOf(unit))
 	}
-	r := unit.payload()
+	r := payloadOf(unit)
 	p := &PPS{Unit: unit}
-	p.ID = r.ue("pic_parameter_set_id", 255)
-	p.SPSID = r.ue("seq_parameter_set_id", 31)
-	p.CABAC = r.flag()
-	p.BottomFieldOrder = r.flag()
-	if p.SliceGroups = r.ue("num_slice_groups_minus1", 7) > 0; p.SliceGroups {
+	p.ID = r.UE("pic_parameter_set_id", 255)
+	p.SPSID = r.UE("seq_parameter_set_id", 31)
+	p.CABAC = r.Flag()
+	p.BottomFieldOrder = r.Flag()
+	if p.SliceGroups = r.UE("num_slice_groups_minus1", 7) > 0; p.SliceGroups {
 		return p, nil
 	}
-	p.DefaultRefs = r.ue("num_ref_idx_l0_default_active_minus1", 31) + 1
-	r.ue("num_ref_idx_l1_default_active_minus1", 31)
-	p.WeightedPrediction = r.flag()
-	r.bits(2) // weighted_bipred_idc
-	p.InitialQP = 26 + r.se("pic_init_qp_minus26", 62)
-	r.se("pic_init_qs_minus26", 26)
-	p.ChromaQPOffset = r.se("chroma_qp_index_offset", 12)
+	p.DefaultRefs[0] = r.UE("num_ref_idx_l0_default_active_minus1", 31) + 1
+	p.DefaultRefs[1] = r.UE("num_ref_idx_l1_default_active_minus1", 31) + 1
+	p.WeightedPrediction = r.Flag()
+	p.WeightedBiprediction = r.Bits(2)
+	p.InitialQP = 26 + r.SE("pic_init_qp_minus26", 62)
+	r.SE("pic_init_qs_minus26", 26)
+	p.ChromaQPOffset = r.SE("chroma_qp_index_offset", 12)
 	p.SecondChromaQPOffset = p.ChromaQPOffset
-	p.DeblockingControl = r.flag()
-	p.ConstrainedIntra = r.flag()
-	p.RedundantPictures = r.flag()
-	if r.pos < r.stopBit() {
-		p.Transform8x8 = r.flag()
-		if p.ScalingMatrix = r.flag(); !p.ScalingMatrix {
-			p.SecondChromaQPOffset = r.se("second_chroma_qp_index_offset", 12)
+	p.DeblockingControl = r.Flag()
+	p.ConstrainedIntra = r.Flag()
+	p.RedundantPictures = r.Flag()
+	if r.Pos < r.StopBit() {
+		p.Transform8x8 = r.Flag()
+		if p.ScalingMatrix = r.Flag(); !p.ScalingMatrix {
+			p.SecondChromaQPOffset = r.SE("second_chroma_qp_index_offset", 12)
 		}
 	}
-	if r.err != nil {
-		return nil, fmt.Errorf("PPS: %w", r.err)
+	if r.Err != nil {
+		return nil, fmt.Errorf("PPS: %w", r.Err)
 	}
 	return p, nil
 }
@@ -69,18 +79,18 @@ type Params struct {
 }
 
 // ParseParams pairs each PPS among units with its SPS. As in a decoder, a set replaces an earlier one with its id.
-func ParseParams(units []NAL) ([]Params, error) {
+func ParseParams(units []nal.Unit) ([]Params, error) {
 	sequences := map[uint32]*SPS{}
 	var pairs []Params
 	for _, unit := range units {
-		switch unit.Type() {
-		case TypeSPS:
+		switch typeOf(unit) {
+		case typeSPS:
 			sps, err := ParseSPS(unit)
 			if err != nil {
 				return nil, err
 			}
 			sequences[sps.ID] = sps
-		case TypePPS:
+		case typePPS:
 			pps, err := ParsePPS(unit)
 			if err != nil {
 				return nil, err
@@ -89,7 +99,7 @@ func ParseParams(units []NAL) ([]Params, error) {
 		}
 	}
 	if len(pairs) == 0 {
-		return nil, fmt.Errorf("%w: there are no parameter sets", ErrUnsupported)
+		return nil, fmt.Errorf("%w: there are no parameter sets", media.ErrUnsupported)
 	}
 	for i := range pairs {
 		if pairs[i].SPS = sequences[pairs[i].PPS.SPSID]; pairs[i].SPS == nil {
@@ -99,18 +109,18 @@ func ParseParams(units []NAL) ([]Params, error) {
 	return pairs, nil
 }
 
-// Writable returns why Rewrite cannot write slices for these sets, or nil.
+// Writable returns why Conform cannot write slices for these sets, or nil.
 func (p Params) Writable() error {
 	s, vui := p.SPS, p.SPS.VUI
 	_, knownLevel := s.Limits()
 	var why string
 	switch {
 	case !s.FrameMbsOnlyFlag:
-		return ErrInterlaced
+		return media.ErrInterlaced
 	case s.ChromaFormatIdc != 1 || s.BitDepthLumaMinus8 != 0 || s.BitDepthChromaMinus8 != 0:
-		return ErrPixelFormat
+		return media.ErrPixelFormat
 	case s.ScalingMatrix || p.PPS.ScalingMatrix:
-		return ErrScalingMatrix
+		return media.ErrScalingMatrix
 	case s.QpprimeYZeroTransformBypassFlag:
 		why = "lossless coding"
 	case !knownLevel:
@@ -132,7 +142,15 @@ func (p Params) Writable() error {
 	default:
 		return nil
 	}
-	return fmt.Errorf("%w: %s", ErrUnsupported, why)
+	return fmt.Errorf("%w: %s", media.ErrUnsupported, why)
+}
+
+// allowsBSlices reports that x264's B pictures, which nothing refers to, can be written for these sets.
+func (p Params) allowsBSlices() bool {
+	s := p.SPS
+	constrained := s.ProfileIdc == profileBaseline || s.ConstraintSet0Flag || s.ConstraintSet5Flag
+	return !constrained && s.PicOrderCntType == 0 && s.MaxNumRefFrames >= 2 && s.Direct8x8InferenceFlag &&
+		s.ReorderDepth() != 0 && p.PPS.WeightedBiprediction <= implicitWeights
 }
 
 // dataSyntax is everything in the sets that changes how slice data is parsed or reconstructed.

@@ -3,54 +3,95 @@ package h264
 import (
 	"errors"
 	"fmt"
+
+	"ravencache/transrate/internal/media"
+	"ravencache/transrate/internal/nal"
 )
 
-// Picture is the slices of one picture.
-type Picture []NAL
-
-// Rewrite returns the pictures of an encoder's stream, with their slice headers coded for the target's sets.
-// The stream has one SPS and PPS, one IDR picture, and then I and P reference pictures in display order.
+// Conform codes the slice headers of an encoder's stream for p. The stream has one SPS and PPS,
+// one IDR picture, and then I and P reference pictures with B pictures between them.
 //
 // CAVLC data moves by a few bits, which would break the alignment inside an I_PCM macroblock.
 // The encoder must not make any: only parsing the data could find them.
-func Rewrite(stream []NAL, target Params, idrID uint16) ([]Picture, error) {
-	own, err := matchedParams(stream, target)
+func (p Params) Conform(stream []nal.Unit, idrID uint16) ([]media.Picture, error) {
+	pictures, sets := media.SplitPictures(Codec{}, stream)
+	own, err := matchedParams(sets, p)
 	if err != nil {
 		return nil, err
 	}
-	var pictures []Picture
-	for _, unit := range stream {
-		if !unit.IsSlice() {
-			continue
-		}
-		if unit.StartsPicture() {
-			pictures = append(pictures, nil)
-		}
-		index := len(pictures) - 1
-		h, data, err := readSliceHeader(unit, own)
-		if err == nil {
-			err = h.check(own, target, index)
-		}
-		if err != nil {
-			return nil, fmt.Errorf("picture %d: %w", index, err)
-		}
-		h.idrID = uint32(idrID)
-		w := bitWriter{data: make([]byte, 0, len(unit)+16)}
-		h.write(&w, target, index)
-		w.copyBits(data.data, data.pos, data.stopBit()+1)
-		w.align(false)
-		pictures[index] = append(pictures[index], newNAL(unit[0], w.data))
+	conformed := make([]media.Picture, len(pictures))
+	err = own.eachSlice(pictures, func(s slice) error {
+		s.idrID = uint32(idrID)
+		w := nal.Writer{Data: make([]byte, 0, len(s.unit)+16)}
+		s.write(&w, p, s.place)
+		w.CopyBits(s.data.Data, s.data.Pos, s.data.StopBit()+1)
+		w.Align(false)
+		conformed[s.picture] = append(conformed[s.picture], nal.New(w.Data, s.unit[0]))
+		return s.expressible(own, p)
+	})
+	if err != nil {
+		return nil, err
 	}
-	return pictures, nil
+	return conformed, nil
 }
 
-func matchedParams(stream []NAL, target Params) (Params, error) {
-	var sets []NAL
-	for _, unit := range stream {
-		if unit.Type() == TypeSPS || unit.Type() == TypePPS {
-			sets = append(sets, unit)
+// Order implements media.Params.
+func (p Params) Order(pictures []media.Picture) ([]int, error) {
+	order := make([]int, len(pictures))
+	return order, p.eachSlice(pictures, func(s slice) error {
+		order[s.picture] = s.shown
+		return s.expressible(p, p)
+	})
+}
+
+// place is where a picture stands in its segment.
+type place struct {
+	picture    int // in decoding order
+	references int // the reference pictures before it
+	shown      int // in display order
+}
+
+type slice struct {
+	sliceHeader
+	place
+	unit nal.Unit
+	data *nal.Reader // at the first bit of the slice data
+}
+
+// eachSlice reads the pictures of a segment, and checks that they follow each other.
+func (p Params) eachSlice(pictures []media.Picture, visit func(slice) error) error {
+	var at place
+	lastReference := 0 // its order count
+	for n, picture := range pictures {
+		var h sliceHeader
+		for i, unit := range picture {
+			var data *nal.Reader
+			var err error
+			h, data, err = readSliceHeader(unit, p)
+			if at.picture, at.shown = n, n; p.SPS.PicOrderCntType == 0 {
+				at.shown = media.OrderCount(h.order, p.SPS.orderBits(), lastReference) / 2
+			}
+			switch {
+			case err != nil:
+			case h.idr != (n == 0) || (h.firstMB == 0) != (i == 0):
+				err = errors.New("each picture must be whole, and the first alone an IDR picture")
+			case h.frameNum != uint32(at.references)%(1<<p.SPS.frameNumBits()):
+				err = fmt.Errorf("frame_num %d is out of sequence", h.frameNum)
+			default:
+				err = visit(slice{h, at, unit, data})
+			}
+			if err != nil {
+				return fmt.Errorf("picture %d: %w", n, err)
+			}
+		}
+		if !h.isB() {
+			at.references, lastReference = at.references+1, 2*at.shown
 		}
 	}
+	return nil
+}
+
+func matchedParams(sets []nal.Unit, target Params) (Params, error) {
 	pairs, err := ParseParams(sets)
 	if err != nil {
 		return Params{}, err
@@ -68,42 +109,18 @@ func matchedParams(stream []NAL, target Params) (Params, error) {
 	return own, nil
 }
 
-func (h sliceHeader) check(own, target Params, picture int) error {
+// expressible says why a slice that was coded for own would not mean the same under target, or is nil.
+func (h sliceHeader) expressible(own, target Params) error {
+	implicit := func(p Params) bool { return p.PPS.WeightedBiprediction == implicitWeights }
 	switch {
-	case picture < 0 || h.idr != (picture == 0):
-		return errors.New("the first picture, and no other, must be a whole IDR picture")
-	case h.frameNum != uint32(picture)%(1<<own.SPS.frameNumBits()):
-		return fmt.Errorf("frame_num %d is out of sequence", h.frameNum)
-	case h.refs > target.SPS.MaxNumRefFrames:
-		return fmt.Errorf("it has %d references, and the target allows %d", h.refs, target.SPS.MaxNumRefFrames)
-	case !target.PPS.WeightedPrediction && len(h.weights.explicit) > 0:
-		return errors.New("it weights its references, which the target cannot express")
+	case h.refs[0]+h.refs[1] > target.SPS.MaxNumRefFrames:
+		return fmt.Errorf("it has %v references, and the target allows %d", h.refs, target.SPS.MaxNumRefFrames)
+	case h.isB() && (!own.allowsBSlices() || !target.allowsBSlices()):
+		return errors.New("it has B slices, which the target does not allow")
+	case h.isB() && implicit(own) != implicit(target), len(h.weights.explicit) > 0 && !h.hasWeights(target):
+		return errors.New("it weights its references in a way that the target cannot express")
 	case !target.PPS.DeblockingControl && h.deblocking != deblocking{}:
 		return errors.New("it adjusts deblocking, which the target cannot express")
-	}
-	return nil
-}
-
-// CheckPicture reads the units of a finished picture back, as a decoder that has only the target's sets would.
-func CheckPicture(units []NAL, target Params, picture int) error {
-	starts := 0
-	for _, unit := range units {
-		if !unit.IsSlice() {
-			continue
-		}
-		if unit.StartsPicture() {
-			starts++
-		}
-		h, _, err := readSliceHeader(unit, target)
-		if err == nil {
-			err = h.check(target, target, picture)
-		}
-		if err != nil {
-			return err
-		}
-	}
-	if starts != 1 {
-		return fmt.Errorf("a sample holds %d pictures", starts)
 	}
 	return nil
 }

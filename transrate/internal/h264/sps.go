@@ -4,6 +4,9 @@ import (
 	"fmt"
 
 	codec "github.com/bluenviron/mediacommon/v2/pkg/codecs/h264"
+
+	"ravencache/transrate/internal/media"
+	"ravencache/transrate/internal/nal"
 )
 
 // maxSide is the longest side of a picture in macroblocks: 8192 pixels.
@@ -18,13 +21,13 @@ const (
 // SPS is a sequence parameter set whose fields lie in their legal ranges.
 type SPS struct {
 	codec.SPS
-	Unit NAL
+	Unit nal.Unit
 	// ScalingMatrix is seq_scaling_matrix_present_flag, which selects non-flat matrices even without any list.
 	ScalingMatrix bool
 }
 
 // ParseSPS reads a sequence parameter set.
-func ParseSPS(unit NAL) (*SPS, error) {
+func ParseSPS(unit nal.Unit) (*SPS, error) {
 	s := &SPS{Unit: unit}
 	if err := s.Unmarshal(unit); err != nil {
 		return nil, fmt.Errorf("SPS: %w", err)
@@ -59,16 +62,16 @@ func (s *SPS) readScalingFlag() bool {
 		return false
 	}
 	const unlimited = 1<<32 - 1
-	r := s.Unit.payload()
-	r.bits(24)
-	r.ue("seq_parameter_set_id", unlimited)
-	if r.ue("chroma_format_idc", unlimited) == 3 {
-		r.flag()
+	r := payloadOf(s.Unit)
+	r.Bits(24)
+	r.UE("seq_parameter_set_id", unlimited)
+	if r.UE("chroma_format_idc", unlimited) == 3 {
+		r.Flag()
 	}
-	r.ue("bit_depth_luma_minus8", unlimited)
-	r.ue("bit_depth_chroma_minus8", unlimited)
-	r.flag() // qpprime_y_zero_transform_bypass_flag
-	return r.flag()
+	r.UE("bit_depth_luma_minus8", unlimited)
+	r.UE("bit_depth_chroma_minus8", unlimited)
+	r.Flag() // qpprime_y_zero_transform_bypass_flag
+	return r.Flag()
 }
 
 func (s *SPS) highProfile() bool {
@@ -84,45 +87,25 @@ func (s *SPS) CodedWidth() int { return 16 * int(s.PicWidthInMbsMinus1+1) }
 // CodedHeight is the height of a progressive picture before cropping.
 func (s *SPS) CodedHeight() int { return 16 * int(s.PicHeightInMapUnitsMinus1+1) }
 
-// Origin is the top left corner of the visible part of a progressive 4:2:0 picture.
-func (s *SPS) Origin() (x, y int) {
+// Format describes the pictures.
+func (p Params) Format() media.Format {
+	s := p.SPS
+	limits, _ := s.Limits()
+	f := media.Format{
+		Width: s.Width(), Height: s.Height(), CodedWidth: s.CodedWidth(), CodedHeight: s.CodedHeight(), Block: 16,
+		BitDepth: 8 + int(s.BitDepthLumaMinus8), Interlaced: !s.FrameMbsOnlyFlag, PixelAspect: 1, Colour: media.UnknownColour(),
+		FrameRate: s.FPS(), ReorderDepth: s.ReorderDepth(), MaxBitRate: limits.BitRate, MaxBuffer: limits.Buffer,
+	}
 	if c := s.FrameCropping; c != nil {
-		return 2 * int(c.LeftOffset), 2 * int(c.TopOffset)
+		f.Left, f.Top = 2*int(c.LeftOffset), 2*int(c.TopOffset)
 	}
-	return 0, 0
-}
-
-// PixelAspect is a pixel's width over its height (Table E-1); 1 if unspecified.
-func (s *SPS) PixelAspect() float64 {
-	const extended = 255
-	table := [...]float64{1, 1, 12. / 11, 10. / 11, 16. / 11, 40. / 33, 24. / 11, 20. / 11, 32. / 11, 80. / 33,
-		18. / 11, 15. / 11, 64. / 33, 160. / 99, 4. / 3, 3. / 2, 2}
-	switch v := s.VUI; {
-	case v == nil:
-	case v.AspectRatioIdc == extended && v.SarWidth > 0 && v.SarHeight > 0:
-		return float64(v.SarWidth) / float64(v.SarHeight)
-	case int(v.AspectRatioIdc) < len(table):
-		return table[v.AspectRatioIdc]
+	if v := s.VUI; v != nil {
+		f.PixelAspect = media.PixelAspect(v.AspectRatioIdc, v.SarWidth, v.SarHeight)
+		if f.Colour.FullRange = v.VideoFullRangeFlag; v.ColourDescriptionPresentFlag {
+			f.Colour.Primaries, f.Colour.Transfer, f.Colour.Matrix = v.ColourPrimaries, v.TransferCharacteristics, v.MatrixCoefficients
+		}
 	}
-	return 1
-}
-
-// Unspecified is the code of a colour property that the stream does not state.
-const Unspecified = 2
-
-// Colour is how to read the sample values, in the codes of Tables E-3 to E-5.
-type Colour struct {
-	Primaries, Transfer, Matrix uint8
-	FullRange                   bool
-}
-
-// Colour returns the colour description.
-func (s *SPS) Colour() Colour {
-	c := Colour{Unspecified, Unspecified, Unspecified, s.VUI != nil && s.VUI.VideoFullRangeFlag}
-	if v := s.VUI; v != nil && v.ColourDescriptionPresentFlag {
-		c.Primaries, c.Transfer, c.Matrix = v.ColourPrimaries, v.TransferCharacteristics, v.MatrixCoefficients
-	}
-	return c
+	return f
 }
 
 // ReorderDepth is how many pictures may be decoded before one that is shown earlier; -1 if the stream does not say.

@@ -1,6 +1,9 @@
-package fmp4
+package media
 
 import "math/bits"
+
+// MaxTime bounds every time read, so that sums of times cannot overflow.
+const MaxTime = 1 << 60
 
 // Rescale converts ticks between timescales, to the nearest tick. It reports false if the result is out of range.
 func Rescale(ticks int64, from, to uint32) (int64, bool) {
@@ -14,5 +17,5 @@ func Rescale(ticks int64, from, to uint32) (int64, bool) {
 		return 0, false
 	}
 	quotient, _ := bits.Div64(high, low, uint64(from))
-	return sign * int64(quotient), quotient < 2*maxTime
+	return sign * int64(quotient), quotient < 2*MaxTime
 }

@@ -1,11 +1,11 @@
-package h264
+package nal
 
 import (
 	"bytes"
 	"errors"
 )
 
-// SEI payload types of Annex D.
+// SEI payload types, which both codecs number alike in their Annex D.
 const (
 	SEIRegistered       = 4 // ITU-T T.35: captions, active format and the like
 	SEIUnregistered     = 5
@@ -26,10 +26,10 @@ type Message struct {
 }
 
 // ParseSEI returns the messages of an SEI unit.
-func ParseSEI(unit NAL) ([]Message, error) {
+func ParseSEI(unit Unit, headerSize int) ([]Message, error) {
 	var messages []Message
 	// The last byte that is not zero holds the stop bit.
-	for data := bytes.TrimRight(unit.payload().data, "\x00"); len(data) > 1; {
+	for data := bytes.TrimRight(NewReader(unit, headerSize).Data, "\x00"); len(data) > 1; {
 		var kind, size int
 		kind, data = readExtended(data)
 		size, data = readExtended(data)
@@ -51,11 +51,11 @@ func readExtended(data []byte) (int, []byte) {
 	return -1, nil
 }
 
-// NAL returns an SEI unit that holds only this message.
-func (m Message) NAL() NAL {
+// Unit returns an SEI unit that holds only this message.
+func (m Message) Unit(header ...byte) Unit {
 	var data []byte
 	for _, v := range []int{m.Type, len(m.Payload)} {
 		data = append(append(data, bytes.Repeat([]byte{0xff}, v/0xff)...), byte(v%0xff))
 	}
-	return newNAL(TypeSEI, append(append(data, m.Payload...), 0x80))
+	return New(append(append(data, m.Payload...), 0x80), header...)
 }
