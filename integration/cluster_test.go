@@ -30,6 +30,7 @@ func longLadder(t *testing.T) *bb.Origin {
 }
 
 func TestEachOfTheSixRoutesShowsInCacheStatus(t *testing.T) {
+	t.Parallel()
 	origin := longLadder(t)
 	strong := bb.StartNode(t, origin.URL, slices.Concat(bb.ClusterSettings("strong"), encoding(oneCopy))...)
 	weak := bb.StartNode(t, origin.URL, append(bb.ClusterSettings("weak", strong), oneCopy)...)
@@ -64,6 +65,7 @@ func TestEachOfTheSixRoutesShowsInCacheStatus(t *testing.T) {
 }
 
 func TestTheNodeWithTheSourceEncodesUnlessPeerBytesAreFree(t *testing.T) {
+	t.Parallel()
 	for price, route := range map[string]string{"0.1": "peer-transrate", "0": "peer-source"} {
 		origin, settings := bb.NewFileOrigin(t, threeRungs(t)), encoding(oneCopy, "cluster.peer_cost="+price)
 		big := bb.StartNode(t, origin.URL, slices.Concat(bb.ClusterSettings("big"), settings, []string{"transrate.cpu_budget=16"})...)
@@ -91,6 +93,7 @@ func awaitCPUNews(t *testing.T, nodes ...*bb.Node) {
 }
 
 func TestWorkAheadMakesNothingThatAPeerHasMade(t *testing.T) {
+	t.Parallel()
 	origin := bb.NewFileOrigin(t, threeRungs(t))
 	var nodes []*bb.Node
 	for i, budget := range []string{"0", "4", "4"} {
@@ -128,6 +131,7 @@ func watchAll(t *testing.T, node *bb.Node) {
 }
 
 func TestTheClusterFetchesAndHoldsEachSegmentOnce(t *testing.T) {
+	t.Parallel()
 	origin := bb.NewOrigin(t, library(25))
 	nodes := bb.StartCluster(t, 3, origin.URL, oneCopy)
 	manifests, segments := films()
@@ -184,6 +188,7 @@ func TestTheClusterFetchesAndHoldsEachSegmentOnce(t *testing.T) {
 }
 
 func TestAPrivateManifestStaysAtItsNodeWhileItsSegmentsAreShared(t *testing.T) {
+	t.Parallel()
 	origin := bb.NewOrigin(t, func(w http.ResponseWriter, r *http.Request) {
 		if r.URL.Path == "/m.mpd" {
 			bb.SetFields(w, "Cache-Control: no-store")
@@ -211,6 +216,7 @@ func liveChannel(w http.ResponseWriter, r *http.Request) {
 }
 
 func TestReplicasAndLiveSegmentsAreServedLocally(t *testing.T) {
+	t.Parallel()
 	origin := bb.NewOrigin(t, liveChannel)
 	nodes := bb.StartCluster(t, 3, origin.URL, "cache.size=8MiB", "cluster.replica_share=0.05")
 	manifests, _ := films()
@@ -237,6 +243,7 @@ func TestReplicasAndLiveSegmentsAreServedLocally(t *testing.T) {
 }
 
 func TestAPeerThatDiesInMidBody(t *testing.T) {
+	t.Parallel()
 	body, never := bb.Content("body", 300_000), make(gate)
 	var stalling atomic.Bool
 	origin := bb.NewOrigin(t, func(w http.ResponseWriter, r *http.Request) {
@@ -336,6 +343,7 @@ func TestFaultsUnderLoad(t *testing.T) {
 }
 
 func TestMistakesInAClusterAreLogged(t *testing.T) {
+	t.Parallel()
 	origin, other := bb.NewOrigin(t, library(9)), bb.NewOrigin(t, library(9))
 	seed := bb.StartNode(t, origin.URL, bb.ClusterSettings("seed")...)
 	outsider := bb.StartNode(t, origin.URL, append(bb.ClusterSettings("outsider", seed), "cluster.secret=another secret altogether")...)

@@ -12,6 +12,7 @@ import (
 )
 
 func TestTheSecretIsChangedOneNodeAtATime(t *testing.T) {
+	t.Parallel()
 	const next = "the next secret for tests"
 	var version atomic.Int64
 	origin := bb.NewOrigin(t, versioned(&version))
@@ -37,6 +38,7 @@ func TestTheSecretIsChangedOneNodeAtATime(t *testing.T) {
 }
 
 func TestANodeServesWhileFFmpegIsProbedAndIsReadyAfterwards(t *testing.T) {
+	t.Parallel()
 	dir := t.TempDir()
 	held := filepath.Join(dir, "held")
 	program := writeFile(t, filepath.Join(dir, "ffmpeg"), fmt.Sprintf("#!/bin/sh\nwhile [ -e %q ]; do sleep 0.05; done\nexit 1\n", held))

@@ -27,6 +27,7 @@ func targetHomedAt(home *bb.Node, prefix string) string {
 func peerBytes(node *bb.Node) uint64 { return node.Status().Traffic.PeerBytes }
 
 func TestAMissIsFetchedByTheViewersNodeAndSentOnByIt(t *testing.T) {
+	t.Parallel()
 	origin := bb.NewOrigin(t, library(1, cacheable))
 	nodes := bb.StartCluster(t, 3, origin.URL)
 	first, second, home := nodes[0], nodes[1], nodes[2]
@@ -47,6 +48,7 @@ func TestAMissIsFetchedByTheViewersNodeAndSentOnByIt(t *testing.T) {
 }
 
 func TestALiveEdgeIsFetchedOnceAlthoughAllNodesMissTogether(t *testing.T) {
+	t.Parallel()
 	origin := bb.NewOrigin(t, liveChannel)
 	nodes := bb.StartCluster(t, 4, origin.URL)
 	for _, node := range nodes {
@@ -61,6 +63,7 @@ func TestALiveEdgeIsFetchedOnceAlthoughAllNodesMissTogether(t *testing.T) {
 }
 
 func TestAHolderValidatesItsStaleCopyForAnotherNode(t *testing.T) {
+	t.Parallel()
 	origin := bb.NewOrigin(t, func(w http.ResponseWriter, r *http.Request) {
 		bb.Serve(w, r, segmentAt(r.URL.Path), "Cache-Control: max-age=0", `Etag: "1"`)
 	})
@@ -74,6 +77,7 @@ func TestAHolderValidatesItsStaleCopyForAnotherNode(t *testing.T) {
 }
 
 func TestALargeFileIsFoundByItsBlocks(t *testing.T) {
+	t.Parallel()
 	origin := bb.NewOrigin(t, sized)
 	nodes := bb.StartCluster(t, 3, origin.URL, "cache.block_size=16KiB", "cache.max_object_size=32KiB", oneCopy)
 	const file = "/100000/film.mp4"
@@ -86,6 +90,7 @@ func TestALargeFileIsFoundByItsBlocks(t *testing.T) {
 }
 
 func TestANodeWithoutViewersLendsItsDisk(t *testing.T) {
+	t.Parallel()
 	origin := bb.NewOrigin(t, library(1, cacheable))
 	nodes := bb.StartCluster(t, 2, origin.URL, "cache.size=2MiB")
 	busy, idle := nodes[0], nodes[1]
@@ -103,6 +108,7 @@ func TestANodeWithoutViewersLendsItsDisk(t *testing.T) {
 }
 
 func TestANodeWithoutViewersLendsItsCPU(t *testing.T) {
+	t.Parallel()
 	origin := bb.NewFileOrigin(t, threeRungs(t))
 	var nodes []*bb.Node
 	for i, budget := range []string{"0", "0", "4"} {
@@ -119,6 +125,7 @@ func TestANodeWithoutViewersLendsItsCPU(t *testing.T) {
 }
 
 func TestAReplicaBecomesTheMainCopyWhenThatIsLost(t *testing.T) {
+	t.Parallel()
 	origin := bb.NewOrigin(t, library(1, cacheable))
 	nodes := bb.StartCluster(t, 4, origin.URL)
 	target := targetHomedAt(nodes[3], "/file")
@@ -144,6 +151,7 @@ func TestAReplicaBecomesTheMainCopyWhenThatIsLost(t *testing.T) {
 }
 
 func TestWarmingPutsEachRungAtTheCellWhoseRadioLeadsToIt(t *testing.T) {
+	t.Parallel()
 	origin := bb.NewOrigin(t, library(10))
 	var nodes []*bb.Node
 	for i, kbps := range []int{600, 9000} {
@@ -177,6 +185,7 @@ func cutOff(t *testing.T, victim *atomic.Pointer[bb.Node], arrived *atomic.Int64
 }
 
 func TestANodeThatIsCutOffFromTheOriginFailsNoOtherNode(t *testing.T) {
+	t.Parallel()
 	for name, fail := range map[string]http.HandlerFunc{
 		"silence":         func(_ http.ResponseWriter, r *http.Request) { <-r.Context().Done() },
 		"a reset":         func(http.ResponseWriter, *http.Request) { panic(http.ErrAbortHandler) },
@@ -204,6 +213,7 @@ func TestANodeThatIsCutOffFromTheOriginFailsNoOtherNode(t *testing.T) {
 }
 
 func TestANodeThatIsCutOffSaysSoAndHasItsHomesFetch(t *testing.T) {
+	t.Parallel()
 	var victim atomic.Pointer[bb.Node]
 	reset := func(http.ResponseWriter, *http.Request) { panic(http.ErrAbortHandler) }
 	nodes := bb.StartCluster(t, 2, cutOff(t, &victim, new(atomic.Int64), reset).URL)
@@ -220,6 +230,7 @@ func TestANodeThatIsCutOffSaysSoAndHasItsHomesFetch(t *testing.T) {
 }
 
 func TestWhenTheOriginFailsAManifestIsTakenFromAnyNodeThatMayShareIt(t *testing.T) {
+	t.Parallel()
 	var down atomic.Bool
 	origin := bb.NewOrigin(t, func(w http.ResponseWriter, r *http.Request) {
 		if down.Load() {

@@ -60,6 +60,7 @@ func awaitStored(t *testing.T, objects int, nodes ...*bb.Node) {
 }
 
 func TestANewNodeUsesItsPeersCopiesAfterManyPurges(t *testing.T) {
+	t.Parallel()
 	origin := bb.NewOrigin(t, versioned(new(atomic.Int64)))
 	first := bb.StartCluster(t, 1, origin.URL)[0]
 	postPurge(t, first, "/")
@@ -74,6 +75,7 @@ func TestANewNodeUsesItsPeersCopiesAfterManyPurges(t *testing.T) {
 }
 
 func TestANodeThatStartsAloneSaysSoAndCatchesUpExactly(t *testing.T) {
+	t.Parallel()
 	var version atomic.Int64
 	nodes := bb.StartCluster(t, 2, bb.NewOrigin(t, versioned(&version)).URL)
 	issuer, returning := nodes[0], nodes[1]
@@ -105,6 +107,7 @@ func TestANodeThatStartsAloneSaysSoAndCatchesUpExactly(t *testing.T) {
 }
 
 func TestARestartedSeedFindsItsPeersAndServesNothingPurged(t *testing.T) {
+	t.Parallel()
 	var version atomic.Int64
 	origin := bb.NewOrigin(t, versioned(&version))
 	seed := bb.StartCluster(t, 1, origin.URL)[0]
@@ -123,6 +126,7 @@ func TestARestartedSeedFindsItsPeersAndServesNothingPurged(t *testing.T) {
 }
 
 func TestANodeThatCrashedAndHasMovedServesNothingPurged(t *testing.T) {
+	t.Parallel()
 	var version atomic.Int64
 	nodes := bb.StartCluster(t, 2, bb.NewOrigin(t, versioned(&version)).URL)
 	expectVersion(t, "/purged/", "0", nodes[1])
@@ -138,6 +142,7 @@ func TestANodeThatCrashedAndHasMovedServesNothingPurged(t *testing.T) {
 }
 
 func TestAPurgeListsAnAbsentNodeUntilItIsForgotten(t *testing.T) {
+	t.Parallel()
 	var version atomic.Int64
 	origin := bb.NewOrigin(t, versioned(&version))
 	nodes := bb.StartCluster(t, 2, origin.URL, "cluster.peer_timeout=2s")
@@ -174,6 +179,7 @@ func TestAPurgeListsAnAbsentNodeUntilItIsForgotten(t *testing.T) {
 }
 
 func TestAnIssuerThatLostItsDirectoryStillPurges(t *testing.T) {
+	t.Parallel()
 	var version atomic.Int64
 	nodes := bb.StartCluster(t, 2, bb.NewOrigin(t, versioned(&version)).URL)
 	for range 2 {
@@ -191,6 +197,7 @@ func TestAnIssuerThatLostItsDirectoryStillPurges(t *testing.T) {
 }
 
 func TestANodeWithADuplicateNameServesAloneAndStillHeedsPurges(t *testing.T) {
+	t.Parallel()
 	var version atomic.Int64
 	origin := bb.NewOrigin(t, versioned(&version))
 	nodes := bb.StartCluster(t, 2, origin.URL)
@@ -207,6 +214,7 @@ func TestANodeWithADuplicateNameServesAloneAndStillHeedsPurges(t *testing.T) {
 }
 
 func TestAPostReachesEveryHolderAndOutlivesARestart(t *testing.T) {
+	t.Parallel()
 	const blockSize, blocks = 64 << 10, 3
 	var version atomic.Int64
 	content := func() []byte { return slices.Repeat(fmt.Append(nil, version.Load()), blocks*blockSize) }

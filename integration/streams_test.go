@@ -152,7 +152,7 @@ func TestBlockingReloadsAreCollapsed(t *testing.T) {
 	equal(t, "origin requests", strings.Join(origin.Targets(), " "), "/l.m3u8?_HLS_msn=4&_HLS_part=0")
 }
 
-func TestAnHLSTitleIsWarmedExplainedAndShownButNeverTransrated(t *testing.T) {
+func TestAnHLSTitleIsWarmedExplainedShownAndTransrated(t *testing.T) {
 	t.Parallel()
 	dir := mediatest.HLS(t, mediatest.HLSOptions{Container: mediatest.FMP4, Seconds: 3})
 	origin := bb.NewFileOrigin(t, dir)
@@ -160,7 +160,7 @@ func TestAnHLSTitleIsWarmedExplainedAndShownButNeverTransrated(t *testing.T) {
 	for _, target := range []string{"/90/index.m3u8", "/180/index.m3u8", "/master.m3u8", "/180/1.m4s"} {
 		node.Get(target)
 	}
-	expect(t, node.Get("/90/1.m4s"), http.StatusOK, readFile(t, dir, "90", "1.m4s"))
+	expectMade(t, node.Get("/90/1.m4s"), "180")
 	why := bb.AdminGet[api.Why](node, "/api/why?url=/90/1.m4s").Nodes[0]
 	equal(t, "why", fmt.Sprintln(why.Title, why.Rung, why.Segment), "/master.m3u8 90 1\n")
 	shown := bb.AdminGet[api.Overview](node, "/api/overview").Titles[0]

@@ -3,12 +3,9 @@ package integration
 import (
 	"bytes"
 	"fmt"
-	"io"
 	"net/http"
-	"net/http/httptest"
 	"os"
 	"os/exec"
-	"path"
 	"path/filepath"
 	"slices"
 	"strconv"
@@ -49,6 +46,14 @@ func expectMade(t testing.TB, r bb.Reply, from string) {
 	t.Helper()
 	if r.Status != http.StatusOK || r.Header.Get(transratedFrom) != from {
 		t.Errorf("got %d made from %q (%s), want one made from %q", r.Status, r.Header.Get(transratedFrom), r.Header.Get("Cache-Status"), from)
+	}
+}
+
+// learn has a node make the last two segments of 180p, and so compare that rung with 360p.
+func learn(t testing.TB, node *bb.Node) {
+	warmTop(node, 12)
+	for n := 11; n <= 12; n++ {
+		expectMade(t, node.Get(segment(180, n)), "360")
 	}
 }
 
@@ -121,9 +126,9 @@ func TestWhatMustNotBeTransratedComesFromTheOrigin(t *testing.T) {
 	files := http.FileServer(http.Dir(dir))
 	origin := bb.NewOrigin(t, func(w http.ResponseWriter, r *http.Request) {
 		switch r.URL.Path {
-		case segment(360, 1):
-			bb.SetFields(w, "Cache-Control: max-age=600, no-transform")
 		case segment(360, 2):
+			bb.SetFields(w, "Cache-Control: max-age=600, no-transform")
+		case segment(360, 1):
 			whole := readFile(t, dir, r.URL.Path)
 			bb.Serve(w, r, whole[:len(whole)/2])
 			return
@@ -139,9 +144,7 @@ func TestWhatMustNotBeTransratedComesFromTheOrigin(t *testing.T) {
 		r.URL.Path = strings.TrimPrefix(strings.TrimPrefix(r.URL.Path, "/drm"), "/open")
 		files.ServeHTTP(w, r)
 	})
-	ffmpeg, watch, pids := fakeFFmpeg(t)
-	node := bb.StartNode(t, origin.URL, encoding(ffmpeg)...)
-	watch("")
+	node := bb.StartNode(t, origin.URL, encoding()...)
 	warmTop(node, 7)
 	expectOrigins(t, node, dir, segment(180, 1))
 	expectOrigins(t, node, dir, segment(180, 2))
@@ -156,7 +159,7 @@ func TestWhatMustNotBeTransratedComesFromTheOrigin(t *testing.T) {
 		expect(t, node.Get(title+segment(180, 1)), http.StatusOK, readFile(t, dir, segment(180, 1)))
 	}
 	expect(t, node.Get(segment(180, 6), "Range: bytes=500-"), http.StatusPartialContent, readFile(t, dir, segment(180, 6))[500:])
-	equal(t, "runs of ffmpeg", len(pids()), 0)
+	equal(t, "jobs", node.Status().Transrate.Done+node.Status().Transrate.Failed, 0)
 	for reason, want := range map[string]uint64{"no_transform": 2, "malformed": 1, "urgent": 2, "audio": 1, "encrypted": 1, "open_gop": 1} {
 		equal(t, "refusals for "+reason, refusals(node, reason), want)
 	}
@@ -191,7 +194,7 @@ func TestReport30JobsDoNotPileUp(t *testing.T) {
 	dir := threeRungs(t)
 	ffmpeg, misbehave, pids := fakeFFmpeg(t)
 	node := bb.StartNode(t, bb.NewFileOrigin(t, dir).URL, encoding(ffmpeg, "transrate.cpu_budget=1")...)
-	warmTop(node, 12)
+	learn(t, node)
 	misbehave("exec sleep 300")
 	abandoned := dial(t, node)
 	fmt.Fprintf(abandoned, "GET %s HTTP/1.1\r\nHost: x\r\n\r\n", segment(180, 1))
@@ -216,7 +219,7 @@ func TestACrashingFFmpegIsLeftAlone(t *testing.T) {
 	dir := threeRungs(t)
 	ffmpeg, misbehave, pids := fakeFFmpeg(t)
 	node := bb.StartNode(t, bb.NewFileOrigin(t, dir).URL, encoding(ffmpeg)...)
-	warmTop(node, 10)
+	learn(t, node)
 	misbehave("head -c 3000 /dev/urandom; kill -9 $$")
 	for n := 1; n <= 10; n++ {
 		expectOrigins(t, node, dir, segment(180, n))
@@ -269,9 +272,11 @@ func TestTheNextSegmentIsMadeAhead(t *testing.T) {
 
 func TestWorkAheadWaitsForAFreeEncoder(t *testing.T) {
 	ffmpeg, misbehave, pids := fakeFFmpeg(t)
-	dir := mediatest.Ladder(t, mediatest.Options{Heights: []int{180, 90}, Seconds: 30, SegmentSeconds: 10})
+	dir := mediatest.Ladder(t, mediatest.Options{Heights: []int{180, 90}, Seconds: 40, SegmentSeconds: 10})
 	node := bb.StartNode(t, bb.NewFileOrigin(t, dir).URL, encoding(ffmpeg, "transrate.cpu_budget=1", "transrate.work_ahead=true")...)
 	node.Get("/manifest.mpd")
+	node.Get(segment(90, 4))
+	node.Get(segment(180, 4)) // the example
 	node.Get(segment(180, 1))
 	expectMade(t, node.Get(segment(90, 1)), "180")
 	node.Get(segment(180, 3))
@@ -337,25 +342,11 @@ func TestPlayersPlayAMixOfMadeAndOriginalSegments(t *testing.T) {
 	for i := 1; i < len(sources); i += 2 {
 		node.Get("/360/" + filepath.Base(sources[i]))
 	}
-	// Some players read the start of every rung, which would make sources of them all.
-	var made atomic.Int64
-	front := httptest.NewServer(http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
-		if bb.SetFields(w, allowOrigin+": *"); path.Dir(r.URL.Path) == "/360" {
-			http.ServeFile(w, r, filepath.Join(dir, r.URL.Path))
-			return
-		}
-		reply := node.Get(r.URL.Path)
-		if reply.Header.Get(transratedFrom) != "" {
-			made.Add(1)
-		}
-		w.WriteHeader(reply.Status)
-		_, _ = io.Copy(w, bytes.NewReader(reply.Body))
-	}))
-	defer front.Close()
+	url, made := lowerRungOnly(t, node, dir, "/360")
 	options := playtest.Options{Height: 180, Browser: playtest.Browser(t)}
 	for name, play := range playtest.All() {
 		made.Store(0)
-		if played := play(t, front.URL+"/manifest.mpd", options); played.Seconds < 5.5 || made.Load() < 3 {
+		if played := play(t, url+"/manifest.mpd", options); played.Seconds < 5.5 || made.Load() < 3 {
 			t.Errorf("%s played %.1f s with %d made segments", name, played.Seconds, made.Load())
 		}
 	}

@@ -97,6 +97,7 @@ func (x *Index) Lookup(cacheKey string) (s Segment, ok bool) {
 	if best.entry == nil {
 		return s, false
 	}
+	s.index = x
 	s.fill(&best)
 	x.touch(best.entry.view.title)
 	return s, true
@@ -181,8 +182,8 @@ func (x *Index) Ladder(ladderID uint64) (l *Ladder, title string, ok bool) {
 // the caller sets its own limit.
 func (x *Index) Segments(ladderID uint64, rung int) iter.Seq2[int64, string] {
 	return func(yield func(int64, string) bool) {
-		if v := x.playlistView(ladderID, rung); v != nil {
-			v.listedSegments(rung, yield)
+		if views := x.playlistViews(ladderID, rung); len(views) > 0 {
+			views[0].listedSegments(rung, yield)
 			return
 		}
 		views, from, to := x.window(ladderID)

@@ -32,6 +32,7 @@ type Segment struct {
 	Growing         bool          // a playlist names only parts of it so far
 	Since           time.Time     // copies fetched before this hold earlier content
 
+	index         *Index
 	entry         *entry
 	at            place
 	before, after string // the request's extra query parameters
@@ -57,8 +58,11 @@ func (s *Segment) isMedia() bool { return s.entry != nil && !s.Init && !s.Whole 
 
 // Sibling is the cache key that the same request would have for another rung.
 // There is none if that rung has no segment of the same start and duration, or
-// is read in byte ranges.
+// is read in byte ranges, or if its playlist is not in the index.
 func (s Segment) Sibling(rung int) (cacheKey string, ok bool) {
+	if way, at := s.twin(rung); way != nil {
+		return s.withExtraQuery(way.key(at))
+	}
 	way := s.routeTo(rung)
 	if way == nil || !s.isMedia() {
 		return "", false
@@ -105,6 +109,9 @@ func (r *Rung) estimateTwin(other *Rung, at place) (place, bool) {
 // InitKey is the cache key that the same request would have for a rung's
 // initialization segment. There is none if that is a byte range.
 func (s Segment) InitKey(rung int) (cacheKey string, ok bool) {
+	if way, _ := s.twin(rung); way != nil && way.rendition.InitRange == "" {
+		return s.withExtraQuery(way.init)
+	}
 	way := s.routeTo(rung)
 	if way == nil || s.Ladder.Rungs[rung].InitRange != "" {
 		return "", false

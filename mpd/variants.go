@@ -228,18 +228,6 @@ func (v *view) listedSegments(rung int, yield func(int64, string) bool) {
 	}
 }
 
-// playlistView finds the view that has a rung's segments, or returns nil.
-func (x *Index) playlistView(ladderID uint64, rung int) *view {
-	x.mu.RLock()
-	defer x.mu.RUnlock()
-	for v := x.ladders[ladderID]; v != nil && v.ladder.isListed(); v = v.next {
-		if rung >= 0 && rung < len(v.routes) && len(v.routes[rung]) > 0 {
-			return v
-		}
-	}
-	return nil
-}
-
 // nextListed is Segment.Next within a stretch.
 func (s *Segment) nextListed() (cacheKey string, ok bool) {
 	if s.entry.route == noRoute || s.at.estimated {
@@ -249,5 +237,5 @@ func (s *Segment) nextListed() (cacheKey string, ok bool) {
 	if !ok {
 		return "", false
 	}
-	return s.withExtraQuery(s.entry.view.routes[s.Rung][s.entry.route].key(at))
+	return s.withExtraQuery(s.ownRoute().key(at))
 }

@@ -4,7 +4,7 @@ import (
 	"fmt"
 	"iter"
 	"net/http"
-	"time"
+	"strings"
 
 	"ravencache/internal/httpcache"
 	"ravencache/internal/titles"
@@ -12,9 +12,6 @@ import (
 	"ravencache/segcache"
 	"ravencache/transrate"
 )
-
-// assumedDuration is used where a manifest states none.
-const assumedDuration = 2 * time.Second
 
 // mayEncode is false for a range that resumes a transfer: the client may hold
 // the start of the origin's bytes.
@@ -44,7 +41,7 @@ func isSource(h *segcache.Head) bool {
 }
 
 // obstacle is what speaks against making r's segment from a higher rung.
-func obstacle(r *request, from int) transrate.Reason {
+func (e *encoder) obstacle(r *request, from int) transrate.Reason {
 	if !r.mayEncode() || from <= r.segment.Rung || from >= len(r.segment.Ladder.Rungs) {
 		return transrate.ReasonUnaligned
 	}
@@ -62,7 +59,7 @@ func obstacle(r *request, from int) transrate.Reason {
 	case r.Engine != nil && r.Engine.Resting(r.pairID(from)):
 		return transrate.ReasonResting
 	}
-	return ""
+	return transrate.ReasonOf(e.student.stateOf(r, from).Finding.Err())
 }
 
 func (r *request) isUrgent() bool { return r.purpose == peerproto.ForViewer && r.hints.Urgent }
@@ -78,8 +75,8 @@ func admits(r *request, source int) error {
 	from, to := r.segment.Ladder.Rungs[source], r.segment.Ladder.Rungs[r.segment.Rung]
 	return r.Engine.Admits(transrate.Shape{
 		FromWidth: from.Width, FromHeight: from.Height, ToWidth: to.Width, ToHeight: to.Height,
-		FrameRate: from.FrameRate, Duration: r.segment.Duration,
-	}, r.patience())
+		FrameRate: from.FrameRate, Duration: r.segment.Duration, HEVC: strings.Contains(to.Codecs, "hvc1") || strings.Contains(to.Codecs, "hev1"),
+	}, r.harmlessWait())
 }
 
 // freeCPU is 0 unless the cheapest job for r would be admitted.
@@ -95,34 +92,7 @@ func lacksOnlyCPU(r *request) bool {
 	return r.mayEncode() && transrate.ReasonOf(admits(r, r.segment.Rung+1)) == transrate.ReasonBudget
 }
 
-// patience is how long an encode may take. Work ahead has a whole segment's time.
-func (r *request) patience() time.Duration {
-	duration := r.segment.Duration
-	if duration <= 0 {
-		duration = assumedDuration
-	}
-	wait := duration / 2
-	if r.Transrate.MaxWait != nil {
-		wait = r.Transrate.MaxWait.Std()
-	}
-	if r.purpose.IsEarly() {
-		return max(wait, duration)
-	}
-	if deadline, ok := r.deadline(); ok { // the other half is for the origin, should the job fail
-		return min(wait, deadline/2)
-	}
-	return wait
-}
-
-// deadline is when the player says that it will stall.
-func (r *request) deadline() (time.Duration, bool) {
-	if r.hints.HasDeadline {
-		return r.hints.Deadline, true
-	}
-	return r.hints.Buffer, r.hints.HasBuffer
-}
-
-// pairID names what the engine leaves alone after failures.
+// pairID names r's rung and a source for it, alike on every node.
 func (r *request) pairID(source int) string { return fmt.Sprint(r.renditionID(), "<", source) }
 
 func (r *request) renditionID() string {

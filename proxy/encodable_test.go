@@ -34,7 +34,7 @@ func TestWhichRequestsMayBeEncoded(t *testing.T) {
 		equal(t, c.target+" "+c.field, g.admitted(c.target, c.field).mayEncode(), c.want)
 	}
 	for field, want := range map[string]transrate.Reason{"": "", "Cmcd-Request: su": transrate.ReasonUrgent, "Cache-Control: no-transform": transrate.ReasonNoTransform} {
-		equal(t, "the obstacle with "+field, obstacle(g.admitted("/low/1.m4s", field), 1), want)
+		equal(t, "the obstacle with "+field, g.filler.encoder.obstacle(g.admitted("/low/1.m4s", field), 1), want)
 	}
 }
 
@@ -52,7 +52,7 @@ func TestOnlyTheOriginsPlainBytesAreASource(t *testing.T) {
 	g.hold("/high/2.m4s", func(h *segcache.Head) { h.Header.Set(transratedFrom, "higher") })
 	g.hold("/high/3.m4s", func(h *segcache.Head) { h.Header.Set("Content-Encoding", "gzip") })
 	for target, want := range map[string]uint64{"/low/1.m4s": rung1, "/low/2.m4s": 0, "/low/3.m4s": 0, "/low/4.m4s": 0} {
-		equal(t, target, g.filler.encoder.localSources(g.admitted(target)), want)
+		equal(t, target, g.filler.encoder.inputs.localSources(g.admitted(target)), want)
 	}
 }
 
@@ -64,4 +64,20 @@ func TestAMadeSegmentHasItsSourcesTermsAndNoneOfItsChecksums(t *testing.T) {
 		made.Header.Get(transratedFrom) != "high" || !strings.HasPrefix(made.Header.Get("Etag"), `"edge-`) {
 		t.Errorf("%+v", made)
 	}
+}
+
+func TestAJobStartsOnlyIfItsWaitIsHarmless(t *testing.T) {
+	g := withTwoRungs(t)
+	g.admitted("/low/1.m4s").site.Delay.Observe(80*time.Millisecond, true)
+	for field, want := range map[string]time.Duration{
+		"":                            80 * time.Millisecond,
+		"Cmcd-Request: bl=9000":       80 * time.Millisecond,
+		"Cmcd-Request: bl=3000,mtp=5": 80 * time.Millisecond, // it has barely started
+		"Cmcd-Request: bl=9000,mtp=1": 80 * time.Millisecond, // its link has no time over
+		"Cmcd-Request: bl=9000,mtp=2": 400 * time.Millisecond,
+		"Cmcd-Request: bl=9000,mtp=9": time.Second,
+	} {
+		equal(t, field, g.admitted("/low/1.m4s", field).harmlessWait().Round(time.Millisecond), want)
+	}
+	equal(t, "work ahead", g.admitted("/low/1.m4s").onOwnBehalf(peerproto.ForWorkAhead).harmlessWait(), 2*time.Second)
 }

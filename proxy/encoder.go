@@ -1,9 +1,12 @@
 package proxy
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"fmt"
+	"io"
+	"slices"
 	"time"
 
 	"github.com/cespare/xxhash/v2"
@@ -13,6 +16,8 @@ import (
 	"ravencache/internal/logging"
 	"ravencache/internal/stats"
 	"ravencache/proxy/internal/fill"
+	"ravencache/proxy/internal/memo"
+	"ravencache/proxy/internal/pairs"
 	"ravencache/proxy/internal/peerproto"
 	"ravencache/segcache"
 	"ravencache/transrate"
@@ -26,17 +31,21 @@ var errTooSlow = transrate.Refusal{Reason: transrate.ReasonTooSlow, Detail: "not
 // nothing, and is counted by its reason.
 type encoder struct {
 	*node
-	cache  *cache
-	fills  *collapser
-	peers  *peerClient
-	inputs getter
-	// onBusy hears of a viewer who found only the CPU missing.
-	onBusy func(*request)
+	cache   *cache
+	fills   *collapser
+	inputs  *jobInputs
+	student *student
+	due     *memo.Table[time.Time] // when the running jobs are expected to end
+	// onMissedChance hears of a viewer whose next segment could well be made, given more time.
+	onMissedChance func(*request)
 }
 
-// getter gets an object by any route.
-type getter interface {
-	get(r *request) (outcome, error)
+func newEncoder(f *filler, invalidator *invalidator) *encoder {
+	inputs := &jobInputs{f.node, f.cache, f.peers, f}
+	return &encoder{
+		node: f.node, cache: f.cache, fills: f.fills, inputs: inputs, due: memo.New[time.Time](time.Minute, nil),
+		student: &student{f.node, f.cache, inputs, invalidator, pairs.New()},
+	}
 }
 
 // encode makes r's segment, or waits for the job that does.
@@ -68,9 +77,7 @@ func (e *encoder) await(r *request, produce fill.Producer[outcome]) outcome {
 	if r.isUrgent() || r.asked.NoTransform {
 		return outcome{}
 	}
-	ctx, cancel := context.WithTimeoutCause(r.ctx, r.patience(), errTooSlow)
-	defer cancel()
-	got, err := e.fills.share(r.withContext(ctx), fill.Encoder, produce)
+	got, err := e.share(r, produce)
 	var refused transrate.Refusal
 	if errors.As(err, &refused) && r.purpose == peerproto.ForViewer {
 		e.refused(r, refused.Reason)
@@ -78,36 +85,67 @@ func (e *encoder) await(r *request, produce fill.Producer[outcome]) outcome {
 	return got
 }
 
+func (e *encoder) share(r *request, produce fill.Producer[outcome]) (outcome, error) {
+	if due, running := e.due.Get(memo.Subject{Key: r.key}); running && time.Until(due) > r.harmlessWait() {
+		return outcome{}, errTooSlow
+	}
+	ctx, cancel := context.WithTimeoutCause(r.ctx, r.patience(), errTooSlow)
+	defer cancel()
+	return e.fills.share(r.withContext(ctx), fill.Encoder, produce)
+}
+
 func (e *encoder) run(f *sharedFill, r *request, order encodeOrder) error {
-	if reason := obstacle(r, order.rung); reason != "" {
+	if reason := e.obstacle(r, order.rung); reason != "" {
 		return transrate.Refusal{Reason: reason}
 	}
 	if err := admits(r, order.rung); err != nil {
 		e.cache.policy.NoteTransrate(time.Now(), false)
 		return err
 	}
-	job, source, err := e.gather(r, order)
+	subject := memo.Subject{Key: r.key}
+	expect := func(within time.Duration) { e.due.Set(subject, time.Now().Add(within)) }
+	expect(r.harmlessWait())
+	defer e.due.Remove(subject)
+	job, source, err := e.inputs.gather(r, order)
 	if err != nil {
 		return err
 	}
-	made, err := r.Engine.Run(r.ctx, job)
-	reason := transrate.ReasonOf(err)
-	e.cache.policy.NoteTransrate(time.Now(), reason != transrate.ReasonBudget && reason != transrate.ReasonTooSlow)
+	job.Started = expect
+	made, err := e.runJob(r, order, job)
 	if err != nil {
-		if r.ctx.Err() == nil && reason != transrate.ReasonBudget && e.quiet.Allow("transrate "+job.Rendition) {
-			e.log.Info("not transrated; the origin serves it", zap.String("url", logging.Redact(r.target)), zap.Error(err))
-		}
 		return err
 	}
 	res := &response{Head: madeHead(r, source, order.rung, made), trail: trail{route: stats.Transrate}}
 	if order.holder != e.name {
 		res.trail.route = stats.PeerSource
 	}
-	deliver(f, res, made, e.cache.keepFetched(r, res.Head))
+	keep := e.cache.keepFetched(r, res.Head)
+	if e.cache.hasSource(r) { // a viewer who could not wait has fetched the origin's meanwhile
+		keep = func(int64, io.WriterTo) {}
+	}
+	deliver(f, res, made, keep)
 	if r.purpose.IsEarly() {
 		e.counters.MadeAhead.Add(1)
 	}
 	return nil
+}
+
+func (e *encoder) runJob(r *request, order encodeOrder, job transrate.Job) (made []byte, err error) {
+	var withdraw func()
+	if job.Finding, withdraw, err = e.student.findingFor(r, order); err == nil {
+		if made, err = r.Engine.Run(r.ctx, job); err != nil {
+			withdraw()
+		}
+	}
+	reason := transrate.ReasonOf(err)
+	e.cache.policy.NoteTransrate(time.Now(), reason != transrate.ReasonBudget && reason != transrate.ReasonTooSlow)
+	switch {
+	case isMissedChance(reason) && (r.purpose == peerproto.ForViewer || reason == transrate.ReasonUnlearned):
+		e.student.learnFrom(r, order, reason)
+	case err != nil && !isMissedChance(reason) && r.ctx.Err() == nil && e.quiet.Allow("transrate "+job.Rendition):
+		e.log.Info("not transrated; the origin serves it", zap.String("url", logging.Redact(r.target)), zap.Error(err))
+	}
+	return made, err
 }
 
 // madeHead gives an edge-made segment its source's terms, and a validator of
@@ -129,36 +167,43 @@ func madeHead(r *request, source *segcache.Head, from int, made []byte) *segcach
 func (e *encoder) offer(r *request) peerproto.Request {
 	q := peerproto.Request{Mode: peerproto.AnyRoute}
 	if r.mayEncode() {
-		q.Sources, q.FreeCPU = e.localSources(r), freeCPU(r)
+		q.Sources, q.FreeCPU = e.inputs.localSources(r), freeCPU(r)
 	}
 	return q
 }
 
 // countRefusal says why a viewer goes to the origin. source is the nearest higher rung
 // that some node holds, or noRung.
-func (e *encoder) countRefusal(r *request, source int) {
+func (e *encoder) countRefusal(r *request, source encodeOrder) {
 	if r.purpose != peerproto.ForViewer || r.Engine == nil {
 		return
 	}
-	if source == noRung {
-		if _, aligned := r.segment.Sibling(r.segment.Rung + 1); !aligned && r.ladder.Transratable {
+	if source.rung == noRung {
+		// Of another playlist, this node may simply know nothing.
+		if _, aligned := r.segment.Sibling(r.segment.Rung + 1); !aligned && r.ladder.Transratable && !r.isListed() {
 			e.refused(r, transrate.ReasonUnaligned)
 		}
 		return
 	}
-	reason := obstacle(r, source)
+	reason := e.obstacle(r, source.rung)
 	if reason == "" {
-		if reason = transrate.ReasonOf(admits(r, source)); reason == "" {
-			reason = transrate.ReasonBudget
-		}
+		reason = cmp.Or(transrate.ReasonOf(admits(r, source.rung)), transrate.ReasonBudget)
 		e.cache.policy.NoteTransrate(time.Now(), false)
+	}
+	if isMissedChance(reason) {
+		e.student.learnFrom(r, source, reason)
 	}
 	e.refused(r, reason)
 }
 
+// isMissedChance tells a reason that concerns one request from one that concerns its rung.
+func isMissedChance(reason transrate.Reason) bool {
+	return slices.Contains([]transrate.Reason{transrate.ReasonBudget, transrate.ReasonTooSlow, transrate.ReasonUrgent, transrate.ReasonUnlearned}, reason)
+}
+
 func (e *encoder) refused(r *request, reason transrate.Reason) {
 	e.counters.Refuse(string(reason))
-	if reason == transrate.ReasonBudget {
-		e.onBusy(r)
+	if isMissedChance(reason) {
+		e.onMissedChance(r)
 	}
 }

@@ -19,10 +19,29 @@ var (
 	errNoInit   = transrate.Refusal{Reason: transrate.ReasonNoInit}
 )
 
+// jobInputs gets what a job or a study reads.
+type jobInputs struct {
+	*node
+	cache    *cache
+	peers    *peerClient
+	anyRoute getter
+}
+
+// getter gets an object by any route.
+type getter interface {
+	get(r *request) (outcome, error)
+}
+
+// hasSource reports that r would be a hit, with the origin's own bytes.
+func (c *cache) hasSource(r *request) bool {
+	stored := c.lookup(r, time.Now())
+	return stored.fresh && isSource(stored.Head)
+}
+
 // localSources is the set of higher rungs that this viewer would get as hits.
-func (e *encoder) localSources(r *request) (rungs uint64) {
+func (in *jobInputs) localSources(r *request) (rungs uint64) {
 	for rung, sibling := range r.higherRungs() {
-		if stored := e.cache.lookup(sibling, time.Now()); stored.fresh && isSource(stored.Head) {
+		if in.cache.hasSource(sibling) {
 			rungs |= 1 << rung
 		}
 	}
@@ -35,29 +54,59 @@ func (r *request) sibling(rung int) *request {
 }
 
 // fetchSource brings a higher rung of r's segment into the store.
-func (e *encoder) fetchSource(r *request, rung int) {
-	if got, _ := e.inputs.get(r.sibling(rung)); got.kind == gotResponse {
+func (in *jobInputs) fetchSource(r *request, rung int) {
+	if got, _ := in.anyRoute.get(r.sibling(rung)); got.kind == gotResponse {
 		_, _ = body.Drain(r.ctx, got.response.body, got.response.Size)
 	}
 }
 
 // gather reads a job's inputs: the source from its holder, the inits by any route.
-func (e *encoder) gather(r *request, order encodeOrder) (job transrate.Job, source *segcache.Head, err error) {
-	from, to := r.segment.Ladder.Rungs[order.rung], r.segment.Ladder.Rungs[r.segment.Rung]
-	job = transrate.Job{
-		Bandwidth: to.Bandwidth, SourceFrameRate: from.FrameRate, TargetFrameRate: to.FrameRate,
-		Rendition: r.pairID(order.rung), Wait: r.patience(),
+func (in *jobInputs) gather(r *request, order encodeOrder) (job transrate.Job, source *segcache.Head, err error) {
+	if _, aligned := r.segment.Sibling(order.rung); !aligned {
+		return job, nil, errNoSource
 	}
-	if start, duration, timescale, exact := r.segment.MediaTime(); timescale > 0 {
-		job.Start, job.Duration, job.ExactTimes = ticks(start, timescale), ticks(duration, timescale), exact
-	}
-	if source, job.Source, err = e.readSource(r.sibling(order.rung), order.holder); err != nil {
+	job = describeJob(r, order.rung)
+	if source, job.Source, err = in.readSource(r.sibling(order.rung), order.holder); err != nil {
 		return job, nil, err
 	}
-	if job.SourceInit, err = e.readInit(r, order.rung); err == nil {
-		job.TargetInit, err = e.readInit(r, r.segment.Rung)
+	if _, hasInit := r.segment.InitKey(r.segment.Rung); job.Listed && !hasInit { // MPEG-TS
+		job.Before, job.After = in.readNeighbour(r, r.segment.Previous), in.readNeighbour(r, r.segment.Next)
+		return job, source, nil
+	}
+	if job.SourceInit, err = in.readInit(r, order.rung); err == nil {
+		job.TargetInit, err = in.readInit(r, r.segment.Rung)
 	}
 	return job, source, err
+}
+
+// describeJob gives a job what the manifest says.
+func describeJob(r *request, source int) transrate.Job {
+	s := &r.segment
+	from, to := s.Ladder.Rungs[source], s.Ladder.Rungs[s.Rung]
+	job := transrate.Job{
+		Bandwidth: to.Bandwidth, SourceBandwidth: from.Bandwidth, SourceFrameRate: from.FrameRate, TargetFrameRate: to.FrameRate,
+		Last: !s.Ladder.Live && s.Position == int64(s.Ladder.Segments-1), Rendition: r.pairID(source), Wait: r.harmlessWait(),
+	}
+	if job.Sequence, job.Listed = s.Sequence(); job.Listed {
+		job.Start, job.Duration, job.ExactTimes = s.Start, s.Duration, !s.Estimated
+	} else if start, duration, timescale, exact := s.MediaTime(); timescale > 0 {
+		job.Start, job.Duration, job.ExactTimes = ticks(start, timescale), ticks(duration, timescale), exact
+	}
+	return job
+}
+
+// readNeighbour is nil unless this node has the segment.
+func (in *jobInputs) readNeighbour(r *request, keyOf func() (string, bool)) []byte {
+	key, ok := keyOf()
+	if !ok {
+		return nil
+	}
+	hit := in.cache.openFresh(in.cache.lookup(r.derive(key, peerproto.ForSupport), time.Now()))
+	if hit == nil {
+		return nil
+	}
+	data, _ := body.ReadAll(r.ctx, hit.body, hit.Size, int64(r.Cache.MaxObjectSize))
+	return data
 }
 
 func ticks(n uint64, timescale uint32) time.Duration {
@@ -65,8 +114,8 @@ func ticks(n uint64, timescale uint32) time.Duration {
 	return time.Duration(n/scale)*time.Second + time.Duration(n%scale*uint64(time.Second)/scale)
 }
 
-func (e *encoder) readSource(r *request, holder string) (*segcache.Head, []byte, error) {
-	source := e.openSource(r, holder)
+func (in *jobInputs) readSource(r *request, holder string) (*segcache.Head, []byte, error) {
+	source := in.openSource(r, holder)
 	if source == nil {
 		return nil, nil, errNoSource
 	}
@@ -80,23 +129,23 @@ func (e *encoder) readSource(r *request, holder string) (*segcache.Head, []byte,
 	return source.Head, data, nil
 }
 
-func (e *encoder) openSource(r *request, holder string) *response {
-	if hit := e.cache.openFresh(e.cache.lookup(r, time.Now())); hit != nil {
+func (in *jobInputs) openSource(r *request, holder string) *response {
+	if hit := in.cache.openFresh(in.cache.lookup(r, time.Now())); hit != nil {
 		return hit
 	}
-	got, _ := e.peers.ask(r, holder, peerproto.Request{Mode: peerproto.CopyOnly})
+	got, _ := in.peers.ask(r, holder, peerproto.Request{Mode: peerproto.CopyOnly})
 	return got.response
 }
 
-func (e *encoder) readInit(r *request, rung int) ([]byte, error) {
+func (in *jobInputs) readInit(r *request, rung int) ([]byte, error) {
 	key, ok := r.segment.InitKey(rung)
 	if !ok {
 		return nil, errNoInit
 	}
 	// This node may be cut off from the origin, and the viewer's node not. The fetch goes on.
-	ctx, cancel := context.WithTimeout(r.ctx, e.reach.patience(r.Cluster.PeerTimeout.Std(), 0))
+	ctx, cancel := context.WithTimeout(r.ctx, in.reach.patience(r.Cluster.PeerTimeout.Std(), 0))
 	defer cancel()
-	got, _ := e.inputs.get(r.derive(key, peerproto.ForSupport).withContext(ctx))
+	got, _ := in.anyRoute.get(r.derive(key, peerproto.ForSupport).withContext(ctx))
 	if got.kind != gotResponse {
 		return nil, errNoInit
 	}

@@ -41,9 +41,17 @@ func (v *invalidator) everywhere(changed ...*request) {
 
 // here reaches this node and every peer that keeps the log, which the first release does not.
 func (v *invalidator) here(changed ...*request) {
-	_, invalidations := v.cache.store.Logs()
+	var keys []string
 	for _, r := range changed {
-		invalidations.Issue(purge.Order{Kind: purge.Object, Object: purge.Spell(r.key).ID()})
+		keys = append(keys, r.key)
+	}
+	v.keys(keys...)
+}
+
+func (v *invalidator) keys(changed ...string) {
+	_, invalidations := v.cache.store.Logs()
+	for _, key := range changed {
+		invalidations.Issue(purge.Order{Kind: purge.Object, Object: purge.Spell(key).ID()})
 	}
 	ctx, cancel := context.WithTimeout(v.tasks.Context(), invalidationWait)
 	defer cancel()

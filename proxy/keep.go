@@ -38,6 +38,7 @@ func (c *cache) keepFetched(r *request, head *segcache.Head) fill.Keep {
 		if r.ladder != nil && head.Variant != "" {
 			c.segmentVariants.Add(head.Variant, struct{}{})
 		}
+		c.noteExample(r, head)
 		if r.weight > 0 && r.ladder != nil {
 			c.policy.Boost(time.Now(), r.ladder, r.weight)
 		}

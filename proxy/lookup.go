@@ -34,11 +34,13 @@ type cache struct {
 
 	declined        *memo.Table[string]          // why keys were not stored
 	segmentVariants *lru.Cache[string, struct{}] // the latest that segments were stored under
+	examples        *memo.Table[[]string]        // for each rung, the keys of its latest segments from the origin
 }
 
 func newCache(o Options) *cache {
 	c := &cache{store: o.Store, policy: o.Policy, estimator: o.Estimator, declined: memo.New[string](time.Hour, o.Store.BannedSince)}
 	c.segmentVariants, _ = lru.New[string, struct{}](8)
+	c.examples = memo.New[[]string](time.Hour, nil)
 	return c
 }
 

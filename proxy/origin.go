@@ -134,7 +134,9 @@ func (o *fetcher) send(ctx context.Context, r *request, q query, onInterim func(
 		answered(0)
 		return nil, err
 	}
-	answered(resp.StatusCode)
+	if answered(resp.StatusCode); resp.StatusCode == http.StatusOK && !r.isLive() { // a live origin may hold a request back
+		r.site.Delay.Observe(time.Since(requested), r.identified && !r.segment.Init)
+	}
 	got := &reply{body: o.waits.Body(r.key, resp.Body), sent: sent, received: time.Now(), Head: &segcache.Head{
 		Key: r.key, Status: resp.StatusCode, Header: resp.Header, Size: resp.ContentLength, Fetched: requested,
 		Incomplete: resp.ContentLength < 0 && resp.ProtoMajor < 2 && !slices.Contains(resp.TransferEncoding, "chunked"),

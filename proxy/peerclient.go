@@ -83,6 +83,9 @@ func describeFor(q *peerproto.Request, r *request) {
 	q.Block, q.BlockSize, q.Purpose, q.Weight = r.block, int64(r.Cache.BlockSize), r.purpose, r.weight
 	q.NoEncode, q.Resumes, q.NoCache, q.Urgent = r.noEncode, r.resumes(), r.asked.NoCache, r.hints.Urgent
 	q.Deadline, q.HasDeadline = r.deadline()
+	if q.Placement != nil && r.mayEncode() {
+		q.Placement.HarmlessWait = r.harmlessWait()
+	}
 	q.TakesInterims = r.onInterim != nil
 	if r.identified {
 		q.Segment = segmentInfoOf(r)

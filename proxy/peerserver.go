@@ -59,6 +59,7 @@ func (s *peerServer) register() {
 	s.cluster.OnProbe(s.reach.stillInTrouble)
 	s.cluster.Handle(peerproto.MethodObject, s.serveObject)
 	s.cluster.Handle(peerproto.MethodWarm, s.serveWarm)
+	s.cluster.Handle(methodFinding, s.filler.encoder.student.serveFinding)
 	s.cluster.Handle(peerproto.MethodInvalidate, s.serveInvalidation)
 	s.cluster.Handle(peerproto.MethodTitle, func(_ context.Context, call *cluster.Call) error {
 		call.KeepAlive()

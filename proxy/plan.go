@@ -159,7 +159,7 @@ func (s situation) atHome() (steps []step) {
 			nodes[route.Node].Copies = 0
 		case raven.Origin:
 			if s.mayEncode {
-				steps = append(steps, step{action: countRefusal, rung: source})
+				steps = append(steps, step{action: countRefusal, rung: source, node: s.holderOf(source)})
 			}
 			return steps
 		default:
@@ -221,6 +221,16 @@ func (s situation) cost(from, _ int) float64 {
 		return math.Inf(1)
 	}
 	return nominalCost
+}
+
+// holderOf names a node that has a rung as the origin sent it, this one if it can.
+func (s situation) holderOf(rung int) (name string) {
+	for i, n := range s.nodes {
+		if rung != noRung && n.Sources>>rung&1 == 1 && (name == "" || i == s.self) {
+			name = s.names[i]
+		}
+	}
+	return name
 }
 
 // nearestSource is the closest higher rung that anyone holds, or noRung.

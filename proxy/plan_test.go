@@ -47,7 +47,7 @@ func TestPlans(t *testing.T) {
 		"a source with an obstacle": {
 			with(asking(0, here, source), func(s *situation) { s.usable = rung2 }), []step{{action: encodeHere, node: "here", rung: 2}, origin},
 		},
-		"a source and no CPU": {asking(0, here, busySource), []step{{action: countRefusal, rung: 2}, origin}},
+		"a source and no CPU": {asking(0, here, busySource), []step{{action: countRefusal, rung: 2, node: "here"}, origin}},
 		"copies, the nearest first, and then a source": {
 			asking(0, here, source, farCopy, nearCopy),
 			[]step{holder(askHolder, "c"), holder(askHolder, "b"), {action: encodeHere, node: "here", rung: 1}, origin},

@@ -128,10 +128,10 @@ func New(o Options, s *Settings) *Proxy {
 	p.filler.origin = newFetcher(n, p.cache, fills, files, p.manifests, p.traits)
 	p.filler.peers = newPeerClient(n, p.cache, fills, p.traits, p.filler.origin)
 	p.filler.arbiter = &arbiter{node: n, cache: p.cache, fills: fills, claims: newClaims()}
-	p.filler.encoder = &encoder{node: n, cache: p.cache, fills: fills, peers: p.filler.peers, inputs: p.filler}
+	p.filler.encoder = newEncoder(p.filler, invalidator)
 	p.blocks = &assembler{filler: p.filler, files: files, invalidator: invalidator}
 	p.ahead = newLookahead(n, p.filler)
-	p.filler.encoder.onBusy = p.ahead.makeNext
+	p.filler.encoder.onMissedChance = p.ahead.makeNext
 
 	p.Configure(s)
 	if n.cluster != nil {

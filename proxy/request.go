@@ -121,6 +121,12 @@ func (r *request) resumes() bool { return r.ranges > 0 && r.byteRange.First != 0
 
 func (r *request) isLive() bool { return r.identified && r.segment.Ladder.Live }
 
+// isListed reports a segment of an HLS playlist.
+func (r *request) isListed() bool {
+	_, listed := r.segment.Sequence()
+	return listed
+}
+
 func (r *request) path() string {
 	file, _, _ := strings.Cut(r.target, "?")
 	return file

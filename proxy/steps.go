@@ -62,14 +62,14 @@ func (f *filler) take(r *request, stored found, steps []step, search *search) (o
 	case askHome:
 		return f.askHome(r, stored, s.node, search)
 	case fetchTopRung:
-		f.encoder.fetchSource(r, s.rung)
+		f.encoder.inputs.fetchSource(r, s.rung)
 	case encodeHere:
 		return f.encoder.encode(r, stored, encodeOrder{rung: s.rung, holder: s.node}), nil
 	case orderEncode:
 		f.arbiter.expectMade(r, r.asker.name)
 		return outcome{kind: encodeAtAsker, order: encodeOrder{rung: s.rung, holder: s.node}}, nil
 	case countRefusal:
-		f.encoder.countRefusal(r, s.rung)
+		f.encoder.countRefusal(r, encodeOrder{rung: s.rung, holder: s.node})
 	case claimFetch:
 		return f.arbiter.claimFetch(r, stored, search), nil
 	case fetchFromOrigin:

@@ -91,11 +91,11 @@ func staleUseOf(r *request, stored found) staleUse {
 }
 
 func (f *filler) surveySources(s *situation, r *request) {
-	s.nodes[s.self].Sources, s.nodes[s.self].FreeCPU = f.encoder.localSources(r), freeCPU(r)
+	s.nodes[s.self].Sources, s.nodes[s.self].FreeCPU = f.encoder.inputs.localSources(r), freeCPU(r)
 	for rung, sibling := range r.higherRungs() {
 		s.addCopies(f.cluster, sibling, rung)
 		s.addFetcher(f.cluster.Named(f.arbiter.claims.latestFetcher(claimKey(sibling), sibling.began)), rung)
-		if obstacle(r, rung) == "" {
+		if f.encoder.obstacle(r, rung) == "" {
 			s.usable |= 1 << rung
 		}
 	}

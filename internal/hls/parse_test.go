@@ -57,9 +57,9 @@ func TestRungsAreMatchedByTimeNotByName(t *testing.T) {
 		equal(t, name, placeOf(t, x, "/lo2.ts"), placeOf(t, x, "/hi102.ts"))
 		equal(t, name+", the next", placeOf(t, x, "/lo2.ts") == placeOf(t, x, "/hi103.ts"), false)
 		s, _ := x.Lookup("/lo2.ts")
-		_, hasSibling := s.Sibling(1)
+		sibling, _ := s.Sibling(1)
 		next, _ := s.Next()
-		equal(t, name+", sibling and next", fmt.Sprint(hasSibling, next), "false/lo3.ts")
+		equal(t, name+", sibling and next", sibling+" "+next, "/hi102.ts /lo3.ts")
 	}
 }
 

@@ -28,6 +28,8 @@ type Site struct {
 	Traits *Traits
 	// Gate, if not nil, must let a viewer's request in before anything is looked up.
 	Gate *access.Gate
+	// Delay is that of its origins, as this node sees it.
+	Delay origin.Delay
 
 	prefix  string // without a final slash
 	keys    keyRules

@@ -205,11 +205,10 @@ func (l *Library) Ladder(s *mpd.Segment) *raven.Ladder {
 	path, _, _ := strings.Cut(target, "?")
 	d := &raven.Ladder{
 		ID: s.LadderID, Title: strings.Clone(path), Segments: segments,
-		SegmentDuration: duration, Live: from.Live, Video: from.Video,
+		SegmentDuration: duration, Live: from.Live, Video: from.Video, Transratable: canTransrate(from),
 	}
-	for i, rung := range from.Rungs {
+	for _, rung := range from.Rungs {
 		d.Rungs = append(d.Rungs, rungOf(rung))
-		d.Transratable = d.Transratable || i > 0 && Obstacle(from, i, i-1) == ""
 	}
 	l.ladders.Add(d.ID, d)
 	return d

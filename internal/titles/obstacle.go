@@ -2,6 +2,7 @@ package titles
 
 import (
 	"context"
+	"slices"
 	"strings"
 
 	"ravencache/mpd"
@@ -17,9 +18,7 @@ func Obstacle(l *mpd.Ladder, from, to int) transrate.Reason {
 		return transrate.ReasonAudio
 	case source.Encrypted || target.Encrypted:
 		return transrate.ReasonEncrypted
-	case target.Playlist != "":
-		return transrate.ReasonContainer
-	case !isH264(source) || !isH264(target):
+	case !hasKnownCodec(source) || !hasKnownCodec(target):
 		return transrate.ReasonCodec
 	case source.Interlaced || target.Interlaced:
 		return transrate.ReasonInterlaced
@@ -27,16 +26,35 @@ func Obstacle(l *mpd.Ladder, from, to int) transrate.Reason {
 		return transrate.ReasonOpenGOP
 	case source.ByteRanges || target.ByteRanges:
 		return transrate.ReasonByteRange
+	case target.Playlist != "": // each playlist alone knows its init, and MPEG-TS has none
 	case source.InitURL == "" || target.InitURL == "":
 		return transrate.ReasonNoInit
 	}
 	return ""
 }
 
-// isH264 lets a rung without a codecs attribute pass: its init will tell.
-func isH264(r *mpd.Rung) bool {
-	codec := r.Codecs == "" || strings.HasPrefix(r.Codecs, "avc") && !strings.Contains(r.Codecs, ",")
-	return codec && (r.MimeType == "" || strings.HasSuffix(r.MimeType, "/mp4"))
+// hasKnownCodec lets a rung without a codecs attribute pass: its media will tell.
+func hasKnownCodec(r *mpd.Rung) bool {
+	known := r.Codecs == ""
+	for codec := range strings.SplitSeq(r.Codecs, ",") {
+		name, _, _ := strings.Cut(strings.TrimSpace(codec), ".")
+		known = known || slices.Contains([]string{"avc1", "avc3", "hvc1", "hev1"}, name)
+	}
+	return known && (r.Playlist != "" || r.MimeType == "" || strings.HasSuffix(r.MimeType, "/mp4"))
+}
+
+// canTransrate reports a ladder of which some rung may be made. What one playlist shows of its
+// protection or its byte ranges is taken to hold for the others.
+func canTransrate(l *mpd.Ladder) bool {
+	if slices.ContainsFunc(l.Rungs, func(r *mpd.Rung) bool { return r.Playlist != "" && (r.Encrypted || r.ByteRanges) }) {
+		return false
+	}
+	for rung := 1; rung < len(l.Rungs); rung++ {
+		if Obstacle(l, rung, rung-1) == "" {
+			return true
+		}
+	}
+	return false
 }
 
 // Verdict says for `inspect` whether a rung can be made from the next higher one.
@@ -48,13 +66,21 @@ func Verdict(_ context.Context, fetch func(url string) ([]byte, error), l *mpd.L
 	if source == rung {
 		return "no: top rung"
 	}
+	const needsExample = "likely: a segment will tell"
+	if l.Rungs[rung].InitURL == "" {
+		return needsExample
+	}
 	sourceInit, errSource := fetch(l.Rungs[source].InitURL)
 	targetInit, errTarget := fetch(l.Rungs[rung].InitURL)
 	if errSource != nil || errTarget != nil {
 		return "likely: init not read"
 	}
-	if err := transrate.CheckInits(sourceInit, targetInit); err != nil {
-		return "no: " + string(transrate.ReasonOf(err))
+	switch reason := transrate.ReasonOf(transrate.CheckInits(sourceInit, targetInit)); reason {
+	case "":
+		return "yes"
+	case transrate.ReasonUnlearned:
+		return needsExample
+	default:
+		return "no: " + string(reason)
 	}
-	return "yes"
 }

@@ -2,6 +2,7 @@ package peerproto
 
 import (
 	"math"
+	"time"
 
 	"ravencache/internal/wire"
 	"ravencache/raven"
@@ -23,6 +24,8 @@ type Placement struct {
 	Bid      raven.Bid
 	Advice   raven.Advice // the home's, passed on to a holder
 	SourceAt string       // for Encode: the node that has the source
+	// HarmlessWait is how long the viewer can wait for an encode and lose nothing, or 0 if not known.
+	HarmlessWait time.Duration
 }
 
 func (p *Placement) encode(w *wire.Writer) {
@@ -33,6 +36,7 @@ func (p *Placement) encode(w *wire.Writer) {
 	}
 	encodeAdvice(w, p.Advice)
 	w.String(p.SourceAt)
+	w.Int(int64(p.HarmlessWait))
 }
 
 func decodePlacement(r *wire.Reader) *Placement {
@@ -40,7 +44,7 @@ func decodePlacement(r *wire.Reader) *Placement {
 	r.Flags(&p.Again, &p.HasStale, &p.Declines)
 	p.Tried = decodeNames(r)
 	p.Bid = raven.Bid{Price: decodeAmount(r), Share: min(decodeAmount(r), 1), Stay: decodeAmount(r)}
-	p.Advice, p.SourceAt = decodeAdvice(r), r.Text()
+	p.Advice, p.SourceAt, p.HarmlessWait = decodeAdvice(r), r.Text(), time.Duration(r.Int())
 	return p
 }
 
