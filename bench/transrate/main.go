@@ -1,31 +1,23 @@
-// Command transrate measures the transrating engine, and prints Markdown tables.
+// Command transrate measures the transrating engine on footage, and prints Markdown tables.
 package main
 
 import (
 	"context"
+	"errors"
 	"flag"
 	"fmt"
 	"io"
 	"os"
 	"os/signal"
-	"path/filepath"
-	"slices"
-	"strconv"
 	"syscall"
 	"time"
 
-	"ravencache/internal/mediatest"
 	"ravencache/transrate"
 )
 
-const (
-	frameRate      = 30
-	segmentSeconds = 2
-	segments       = 2
-)
-
 type settings struct {
-	picture  string
+	hevc     bool
+	quality  bool
 	rounds   int
 	overload time.Duration
 	budget   float64
@@ -33,13 +25,14 @@ type settings struct {
 
 func main() {
 	var s settings
-	flag.StringVar(&s.picture, "picture", "testsrc2", "a lavfi source, or movie=/absolute/path for your own footage")
-	flag.IntVar(&s.rounds, "rounds", 3, "runs of each pair, of which the median counts; 0 skips the pairs")
+	flag.BoolVar(&s.hevc, "hevc", false, "encode the ladders with x265")
+	flag.BoolVar(&s.quality, "quality", true, "measure the pictures and the sizes")
+	flag.IntVar(&s.rounds, "rounds", 3, "timed runs of each pair, of which the median counts; 0 skips them")
 	flag.DurationVar(&s.overload, "overload", 30*time.Second, "length of the overload run; 0 skips it")
 	flag.Float64Var(&s.budget, "budget", 0.5, "cores of budget in the overload run")
 	flag.Parse()
 	ctx, stop := signal.NotifyContext(context.Background(), os.Interrupt)
-	err := run(ctx, os.Stdout, s)
+	err := run(ctx, os.Stdout, s, flag.Args())
 	stop()
 	if err != nil {
 		fmt.Fprintln(os.Stderr, err)
@@ -47,65 +40,43 @@ func main() {
 	}
 }
 
-func run(ctx context.Context, out io.Writer, s settings) error {
-	heights := []int{1080, 720, 480, 360, 240}
-	if s.rounds <= 0 {
-		heights = []int{720, 360}
+func run(ctx context.Context, out io.Writer, s settings, clips []string) error {
+	if len(clips) == 0 {
+		return errors.New("name some 16:9 clips of 2 s or more, with their height and frame rate in their names, like street-1080p25.mp4")
 	}
-	ladder, err := newLadder(ctx, s.picture, heights)
+	engine, err := transrate.New(ctx, ample)
 	if err != nil {
 		return err
 	}
-	fmt.Fprintf(out, "Ladder: %s, %d fps, %d s segments, two-pass x264 at preset medium.\n\n", s.picture, frameRate, segmentSeconds)
-	if s.rounds > 0 {
-		if err := comparePairs(ctx, out, ladder, s.rounds); err != nil {
-			return err
+	defer engine.Close()
+	var all []*pair
+	for _, clip := range clips {
+		pairs, err := pairsOf(ctx, engine, clip, s.hevc)
+		if err != nil {
+			return fmt.Errorf("%s: %w", clip, err)
 		}
+		all = append(all, pairs...)
 	}
-	if s.overload > 0 {
-		find := func(height int) rung { return ladder[slices.Index(heights, height)] }
-		return overload(ctx, out, newJob(find(720), find(360), 0), s.budget, s.overload)
+	if s.quality {
+		err = compareQuality(ctx, out, all)
 	}
-	return nil
+	if err == nil && s.rounds > 0 {
+		err = compareSpeed(ctx, out, all, s.rounds)
+	}
+	if err == nil && s.overload > 0 {
+		err = overload(ctx, out, all[len(all)-1].job(0), s.budget, s.overload)
+	}
+	return err
 }
 
-type rung struct {
-	height   int
-	init     []byte
-	segments [][]byte
-}
+// ample leaves an engine CPU and time to spare, so that its jobs are thorough.
+var ample = transrate.Options{Budget: 64, JobTimeout: 10 * time.Minute}
 
-func (r rung) stream() []byte { return slices.Concat(r.init, slices.Concat(r.segments...)) }
-
-func newLadder(ctx context.Context, picture string, heights []int) ([]rung, error) {
-	options := mediatest.Options{Heights: heights, Picture: picture, TwoPass: true, Args: map[int][]string{},
-		FrameRate: strconv.Itoa(frameRate), SegmentSeconds: segmentSeconds, Seconds: segments * segmentSeconds}
-	for _, height := range heights {
-		options.Args[height] = []string{"-preset", "medium"}
-	}
-	dir, err := mediatest.Generate(ctx, options)
-	if err != nil {
-		return nil, err
-	}
-	var ladder []rung
-	for _, height := range heights {
-		r := rung{height: height, segments: make([][]byte, segments)}
-		rungDir := filepath.Join(dir, strconv.Itoa(height))
-		if r.init, err = os.ReadFile(filepath.Join(rungDir, "init.mp4")); err != nil {
-			return nil, err
-		}
-		for n := range segments {
-			if r.segments[n], err = os.ReadFile(filepath.Join(rungDir, fmt.Sprintf("%d.m4s", n+1))); err != nil {
-				return nil, err
-			}
-		}
-		ladder = append(ladder, r)
-	}
-	return ladder, nil
-}
-
-func newJob(from, to rung, n int) transrate.Job {
-	return transrate.Job{SourceInit: from.init, Source: from.segments[n], TargetInit: to.init, Bandwidth: mediatest.Bandwidth(to.height)}
+// hurry makes an engine's next jobs as quick as under a full budget, by having it refuse one.
+func hurry(e *transrate.Engine) {
+	e.SetBudget(0)
+	_ = e.Admits(transrate.Shape{}, 0)
+	e.SetBudget(ample.Budget)
 }
 
 // cpuTime is the kernel's account of this process, or of its children that have ended.

@@ -36,6 +36,11 @@ type Result struct {
 	Frames int `json:"frames"`
 	// Seconds is the media time played.
 	Seconds float64 `json:"seconds"`
+
+	// Only the browser players report these.
+	StartupSeconds  float64         `json:"startupSeconds"` // until the first picture moved
+	StalledSeconds  float64         `json:"stalledSeconds"` // after that
+	SecondsAtHeight map[int]float64 `json:"secondsAtHeight"`
 }
 
 // Player is the signature that all players share.
