@@ -33,6 +33,7 @@ type pair struct {
 	source, target rendition
 	bandwidth      int
 	halfRate       bool
+	labelled       bool // each rung shows its own size and rate
 	finding        *Finding
 }
 
@@ -100,7 +101,7 @@ func withArgs(source, target string) mediatest.Options {
 
 func testpic(t testing.TB) pair {
 	dir := mediatest.Shared(t, "media/livesim2-testpic-h264")
-	return pair{dir: dir, manifest: "Manifest.mpd", bandwidth: 303557,
+	return pair{dir: dir, manifest: "Manifest.mpd", bandwidth: 303557, labelled: true,
 		source: readRendition(dir, "720/init.mp4", "720/*.m4s"),
 		target: readRendition(dir, "360/init.mp4", "360/*.m4s")}
 }

@@ -97,6 +97,10 @@ func TestAlternatingSegmentsPlay(t *testing.T) {
 	} {
 		t.Run(name, func(t *testing.T) {
 			p := load(t).studied(t, e, 0)
+			if p.labelled { // rightly refused, but its boxes and times are still worth playing
+				wantReason(t, p.finding.Err(), ReasonPicture)
+				p.finding = must(compareSegments(p.job(0), p.target.segments[0])).finding
+			}
 			made := transrated(t, e, p)
 			checkStandIn(t, p, made)
 
