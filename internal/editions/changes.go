@@ -1,9 +1,10 @@
 package editions
 
 import (
-	"sync"
 	"sync/atomic"
 	"time"
+
+	"ravencache/internal/percore"
 )
 
 const (
@@ -27,7 +28,7 @@ type change struct {
 type changes struct {
 	exist atomic.Bool
 
-	mu      sync.RWMutex
+	mu      percore.RWMutex
 	byScope *journal[change]
 	// watched has scopes of the segments that each manifest names, by its key's hash.
 	watched *journal[[]uint64]
@@ -51,8 +52,7 @@ func (c *changes) since(key string) time.Time {
 	if !c.exist.Load() {
 		return time.Time{}
 	}
-	c.mu.RLock()
-	defer c.mu.RUnlock()
+	defer c.mu.RLock().Unlock()
 	since := c.of(everything).at
 	for scope := range scopesAround(key) {
 		since = later(since, c.of(scope).at)
@@ -67,8 +67,7 @@ func (c *changes) since(key string) time.Time {
 
 // earliest is the time since which all the scopes have changed.
 func (c *changes) earliest(scopes []uint64) (at time.Time) {
-	c.mu.RLock()
-	defer c.mu.RUnlock()
+	defer c.mu.RLock().Unlock()
 	for i, scope := range scopes {
 		if changed := c.of(scope).at; i == 0 || changed.Before(at) {
 			at = changed
@@ -116,7 +115,6 @@ func (c *changes) put(scope uint64, next change) {
 }
 
 func (c *changes) last() int64 {
-	c.mu.RLock()
-	defer c.mu.RUnlock()
+	defer c.mu.RLock().Unlock()
 	return c.byScope.last
 }

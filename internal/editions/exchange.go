@@ -47,7 +47,7 @@ func (l *Ledger) After(heard Cursor) []byte {
 // other nodes' sightings, whose times would grow with each hop.
 func (l *Ledger) page(heard Cursor) []byte {
 	var m message
-	l.changes.mu.RLock()
+	reading := l.changes.mu.RLock()
 	for e := range l.changes.byScope.after(heard.changes) {
 		if m.more = len(m.changes) == pageSize; m.more {
 			break
@@ -56,7 +56,7 @@ func (l *Ledger) page(heard Cursor) []byte {
 			m.changes = append(m.changes, *e)
 		}
 	}
-	l.changes.mu.RUnlock()
+	reading.Unlock()
 	for e := range l.shared.after(heard.sightings) {
 		if m.more = m.more || len(m.sightings) == pageSize; m.more {
 			break

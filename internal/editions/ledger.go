@@ -159,7 +159,7 @@ func (l *Ledger) note(s *sighting) (old *sighting, found verdict) {
 			// Two URLs disagree for good, as a delayed window does with the live edge.
 			l.local.put(mix(s.id, s.via), *s)
 			return nil, continues
-		case byOwn == replaced && l.changes.earliest(s.scopes).Before(own.seen): // else another URL has shown it
+		case byOwn == replaced && !l.hasGoneSince(s, own): // else another URL has shown it
 			old, found = own, replaced
 		}
 	}
@@ -234,25 +234,34 @@ func (l *Ledger) keep(s *sighting) {
 // isNoted reports a change that is known already: through another URL, or from the node
 // that made the sighting.
 func (l *Ledger) isNoted(s, old *sighting) bool {
-	changed := l.changes.earliest(s.scopes)
-	if s.twinned && changed.After(old.seen) {
+	if s.twinned && l.hasGoneSince(s, old) {
 		return true
 	}
+	changed := l.changes.earliest(s.scopes)
 	return !s.firstHand && changed.After(old.from) && changed.Add(transit).After(s.from)
 }
 
-// retire notes that s's rendition has changed since old. The rest of a live ladder or
-// a static title goes with it, unless that has already gone since then.
+// hasGoneSince reports that s's copies were dropped after old was seen. The change with
+// which old's own edition began does not count, though its way here may make it look later.
+func (l *Ledger) hasGoneSince(s, old *sighting) bool {
+	changed := l.changes.earliest(s.scopes)
+	return changed.After(old.seen) && changed.After(old.from.Add(transit))
+}
+
+// retire notes that s's rendition has changed since old. The rest of a static manifest goes with
+// it. So do a live ladder and the title's other playlists, unless they have already gone since then.
 func (l *Ledger) retire(m *Manifest, all []sighting, s, old *sighting) {
 	asked := s.from.Add(-m.Seen.Sub(m.Asked))
 	retireUnlessGone := func(other *sighting) {
-		if other != nil && l.changes.earliest(other.scopes).Before(old.seen) {
+		if other != nil && !l.hasGoneSince(other, old) {
 			l.changes.raise(slices.Concat(other.scopes, other.inits), asked, s.from)
 		}
 	}
 	for i := range all {
 		if other := &all[i]; !s.live || other.ladder == s.ladder {
-			retireUnlessGone(other)
+			if !s.live || !l.hasGoneSince(other, old) {
+				l.changes.raise(slices.Concat(other.scopes, other.inits), asked, s.from)
+			}
 			if other.playlist != "" {
 				retireUnlessGone(l.lastOfPlaylist(other.playlist))
 			}

@@ -201,3 +201,26 @@ func FuzzMerge(f *testing.F) {
 		}
 	})
 }
+
+// The first replacement is as late as the only sighting that follows it, or by a peer's clock later.
+func TestASecondReplacementDropsTheUnchangedRungsToo(t *testing.T) {
+	withLowRung := func(text string, rate int) string {
+		return edit(text, `</AdaptationSet>`, fmt.Sprintf(`<Representation id="b" bandwidth="%d" height="180">`+
+			`<SegmentTemplate initialization="b/init.mp4" media="b/$Number$.m4s" duration="2"/></Representation></AdaptationSet>`, rate))
+	}
+	for _, heardFromPeer := range []bool{false, true} {
+		l, peer := New(), New()
+		for second, rate := range []int{300, 301} {
+			see(t, l, second*10, "/t/m.mpd", withLowRung(dash(film, ""), rate))
+		}
+		if heardFromPeer {
+			pull(t, peer, l)
+			l = peer
+		}
+		first := l.Since(segment)
+		see(t, l, 20, "/t/m.mpd", withLowRung(dash(film, ""), 302))
+		if second := l.Since(segment); first.IsZero() || second.Sub(first) < 9*time.Second {
+			t.Errorf("from a peer: %t; dropped at %v, and then at %v", heardFromPeer, first, second)
+		}
+	}
+}

@@ -25,11 +25,11 @@ func (l *Ledger) Versions() (changes, sightings int64) {
 // room are merged into one that covers everything.
 func (l *Ledger) SavedChanges(maxBytes int64) []byte {
 	var m message
-	l.changes.mu.RLock()
+	reading := l.changes.mu.RLock()
 	for e := range l.changes.byScope.after(0) {
 		m.changes = append(m.changes, *e)
 	}
-	l.changes.mu.RUnlock()
+	reading.Unlock()
 	if excess := len(m.changes) - int(maxBytes/changeBytes); excess > 0 {
 		slices.SortFunc(m.changes, func(a, b entry[change]) int { return a.value.at.Compare(b.value.at) })
 		m.changes = m.changes[excess-1:]
