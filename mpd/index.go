@@ -8,6 +8,8 @@ import (
 	"sync"
 	"sync/atomic"
 	"time"
+
+	"ravencache/internal/percore"
 )
 
 // Index maps cache keys to the segments of many manifests. It is safe for
@@ -19,7 +21,7 @@ type Index struct {
 
 	joining sync.Mutex // held while a playlist is added, since it depends on others
 
-	mu           sync.RWMutex
+	mu           percore.RWMutex
 	bytes        int64
 	titles       map[string]*title
 	queue        titleQueue
@@ -64,7 +66,7 @@ func (x *Index) add(title string, m *Manifest, since, now time.Time) (evicted []
 	if t == nil {
 		t = x.newTitle(title)
 	}
-	x.touch(t)
+	t.used.Store(x.uses.Add(2) - 1) // after all lookups so far, and before the next
 	x.update(t, next, since, now)
 	if t.bytes > x.maxBytes {
 		x.remove(t)
@@ -91,9 +93,9 @@ func (x *Index) Remove(title string) {
 // manifest gave it. It does not allocate.
 func (x *Index) Lookup(cacheKey string) (s Segment, ok bool) {
 	var best hit
-	x.mu.RLock()
+	reading := x.mu.RLock()
 	x.table.find(cacheKey, &best)
-	x.mu.RUnlock()
+	reading.Unlock()
 	if best.entry == nil {
 		return s, false
 	}
@@ -103,31 +105,30 @@ func (x *Index) Lookup(cacheKey string) (s Segment, ok bool) {
 	return s, true
 }
 
+// touch marks a title as used. Only Add moves the clock, and only Add evicts, so a lookup
+// rarely writes to anything that cores share.
 func (x *Index) touch(t *title) {
-	if used := t.used.Load(); used == 0 || used != x.uses.Load() {
-		t.used.Store(x.uses.Add(1))
+	if now := x.uses.Load(); t.used.Load() != now {
+		t.used.Store(now)
 	}
 }
 
 // IsClock tells whether a known manifest reads the time from a cache key, to
 // which the player may have appended parameters.
 func (x *Index) IsClock(cacheKey string) bool {
-	x.mu.RLock()
-	defer x.mu.RUnlock()
+	defer x.mu.RLock().Unlock()
 	return x.clocks.has(cacheKey)
 }
 
 // IsDecryptionKey is the same for the key of a playlist's segments.
 func (x *Index) IsDecryptionKey(cacheKey string) bool {
-	x.mu.RLock()
-	defer x.mu.RUnlock()
+	defer x.mu.RLock().Unlock()
 	return x.keys.has(cacheKey)
 }
 
 // Since is when a title's content last changed; zero if never, or if unknown.
 func (x *Index) Since(title string) time.Time {
-	x.mu.RLock()
-	defer x.mu.RUnlock()
+	defer x.mu.RLock().Unlock()
 	if t := x.titles[title]; t != nil {
 		return t.since
 	}
@@ -136,8 +137,7 @@ func (x *Index) Since(title string) time.Time {
 
 // Manifest is a title's latest version, or nil.
 func (x *Index) Manifest(title string) *Manifest {
-	x.mu.RLock()
-	defer x.mu.RUnlock()
+	defer x.mu.RLock().Unlock()
 	if t := x.titles[title]; t != nil {
 		return t.manifest
 	}
@@ -146,31 +146,28 @@ func (x *Index) Manifest(title string) *Manifest {
 
 // Len is the number of titles.
 func (x *Index) Len() int {
-	x.mu.RLock()
-	defer x.mu.RUnlock()
+	defer x.mu.RLock().Unlock()
 	return len(x.titles)
 }
 
 // Bytes is the estimate of the index's memory that maxBytes bounds.
 func (x *Index) Bytes() int64 {
-	x.mu.RLock()
-	defer x.mu.RUnlock()
+	defer x.mu.RLock().Unlock()
 	return x.bytes
 }
 
 // Titles lists the titles' keys in order.
 func (x *Index) Titles() []string {
-	x.mu.RLock()
+	reading := x.mu.RLock()
 	titles := slices.Collect(maps.Keys(x.titles))
-	x.mu.RUnlock()
+	reading.Unlock()
 	slices.Sort(titles)
 	return titles
 }
 
 // Ladder finds a ladder by its id, with a title that has it.
 func (x *Index) Ladder(ladderID uint64) (l *Ladder, title string, ok bool) {
-	x.mu.RLock()
-	defer x.mu.RUnlock()
+	defer x.mu.RLock().Unlock()
 	if v := x.ladders[ladderID]; v != nil {
 		return v.ladder, cmp.Or(v.ladder.Multivariant, v.title.key), true
 	}
@@ -201,8 +198,7 @@ func (x *Index) Segments(ladderID uint64, rung int) iter.Seq2[int64, string] {
 // window gives the views of a ladder's title, and the times of the presentation
 // that are available now.
 func (x *Index) window(ladderID uint64) (views []*view, from, to time.Duration) {
-	x.mu.RLock()
-	defer x.mu.RUnlock()
+	defer x.mu.RLock().Unlock()
 	v := x.ladders[ladderID]
 	if v == nil {
 		return nil, 0, 0

@@ -135,6 +135,7 @@ func TestEvictsTheLeastRecentlyLookedUp(t *testing.T) {
 	mustFind(t, x, "/b/lo/1")
 	mustFind(t, x, "/a/lo/1")
 	equal(t, "first", fmt.Sprint(x.Add("d", filmAt(t, "d"), time.Time{}, epoch(0))), "[c]")
+	mustFind(t, x, "/a/lo/1")
 	equal(t, "second", fmt.Sprint(x.Add("e", filmAt(t, "e"), time.Time{}, epoch(0))), "[b]")
 	equal(t, "too large", fmt.Sprint(x.Add("f", filmAt(t, strings.Repeat("f", 9000)), time.Time{}, epoch(0))), "[f]")
 	equal(t, "titles", fmt.Sprint(x.Titles()), "[a d e]")

@@ -106,8 +106,7 @@ func (t *timeline) nominalOrdinalAt(ticks uint64) int64 {
 
 // playlistViews lists the views that have a rung's segments, the newest first.
 func (x *Index) playlistViews(ladderID uint64, rung int) (views []*view) {
-	x.mu.RLock()
-	defer x.mu.RUnlock()
+	defer x.mu.RLock().Unlock()
 	for v, seen := x.ladders[ladderID], 0; v != nil && v.ladder.isListed() && seen < maxVersions; v, seen = v.next, seen+1 {
 		if rung >= 0 && rung < len(v.routes) && len(v.routes[rung]) > 0 {
 			views = append(views, v)

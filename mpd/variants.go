@@ -34,8 +34,7 @@ func (m *Manifest) IsMultivariant() bool {
 // Multivariant finds the playlist that names a media playlist's cache key, and its
 // ladder there. m is nil if there is none.
 func (x *Index) Multivariant(cacheKey string) (m *Manifest, title string, l *Ladder) {
-	x.mu.RLock()
-	defer x.mu.RUnlock()
+	defer x.mu.RLock().Unlock()
 	var named hit
 	if x.variants.find(cacheKey, &named); named.entry == nil {
 		return nil, "", nil
@@ -94,9 +93,9 @@ func sameLadder(a, b *Ladder) bool {
 // join puts a media playlist into the widest ladder that names it.
 func (x *Index) join(title string, m *Manifest) *Manifest {
 	var named hit
-	x.mu.RLock()
+	reading := x.mu.RLock()
 	x.variants.find(title, &named)
-	x.mu.RUnlock()
+	reading.Unlock()
 	if named.entry == nil {
 		return m
 	}

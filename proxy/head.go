@@ -42,7 +42,7 @@ func (h *head) setOn(header http.Header) {
 func (h *head) appendTo(b []byte) []byte {
 	b = strconv.AppendInt(append(b, "HTTP/1.1 "...), int64(h.status), 10)
 	b = append(append(b, ' '), http.StatusText(h.status)...)
-	b = append(append(b, "\r\n"...), h.common.text()...)
+	b = h.common.appendTo(append(b, "\r\n"...))
 	b = append(append(b, "Cache-Status: "...), h.cacheStatus...)
 	if h.contentRange != "" {
 		b = append(append(b, "\r\nContent-Range: "...), h.contentRange...)
@@ -132,27 +132,45 @@ func (c *commonFields) describeContent(h http.Header) {
 	}
 }
 
-// text is the fields in wire form. It is kept with a stored object, behind a byte
-// that says under which settings it was made.
-func (c *commonFields) text() []byte {
-	reusable, settings := c.areAlikeForAll(), byte(c.stance)<<1
+// appendTo adds the fields in wire form. A 304 has those of the whole object, less its type.
+func (c *commonFields) appendTo(b []byte) []byte {
+	if !c.areAlikeForAll() {
+		return append(b, c.render(nil)...)
+	}
+	text := c.keptText()
+	if c.status != http.StatusNotModified {
+		return append(b, text...)
+	}
+	for line := range bytes.Lines(text) {
+		if !bytes.HasPrefix(line, []byte("Content-Type:")) {
+			b = append(b, line...)
+		}
+	}
+	return b
+}
+
+// keptText is kept with a stored object, behind a byte that says under which settings it was made.
+func (c *commonFields) keptText() []byte {
+	settings := byte(c.stance) << 1
 	if c.r.isGuarded() {
 		settings |= 1
 	}
-	if reusable {
-		if kept := c.res.object.Rendered.Load(); kept != nil && (*kept)[0] == settings {
-			return (*kept)[1:]
-		}
+	if kept := c.res.object.Rendered.Load(); kept != nil && (*kept)[0] == settings {
+		return (*kept)[1:]
 	}
+	whole := *c
+	whole.status = c.res.Status
+	rendered := whole.render(append(make([]byte, 0, 512), settings))
+	c.res.object.Rendered.Store(&rendered)
+	return rendered[1:]
+}
+
+func (c *commonFields) render(after []byte) []byte {
 	h := make(http.Header, len(c.res.Header)+4)
 	c.setOn(h)
-	text := bytes.NewBuffer(append(make([]byte, 0, 512), settings))
+	text := bytes.NewBuffer(after)
 	_ = h.Write(text)
-	rendered := text.Bytes()
-	if reusable {
-		c.res.object.Rendered.Store(&rendered)
-	}
-	return rendered[1:]
+	return text.Bytes()
 }
 
 func (c *commonFields) areAlikeForAll() bool {
@@ -160,5 +178,8 @@ func (c *commonFields) areAlikeForAll() bool {
 	if res.object == nil || res.Head != res.object.Head || res.Header["Location"] != nil || res.Header["Content-Location"] != nil {
 		return false
 	}
-	return c.status == res.Status || c.status == http.StatusPartialContent && (res.IsBlock() || !httpcache.HasContentDigest(res.Header))
+	if c.status == http.StatusPartialContent || c.status == http.StatusNotModified {
+		return res.IsBlock() || !httpcache.HasContentDigest(res.Header)
+	}
+	return c.status == res.Status
 }

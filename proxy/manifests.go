@@ -207,14 +207,14 @@ func (m *manifests) render(r *request, res *response) error {
 		if !indexed {
 			m.relearn(r, res, text)
 		}
-		if made = manifest.MakeCopy(res.Head, text, audience); !res.own {
+		if made = manifest.Keep(manifest.MakeCopy(res.Head, text, audience)); !res.own {
 			m.copies.Put(res.Head, audience, made)
 		}
 	}
-	res.Head, res.body = made.Head, body.Bytes(made.Body)
-	if res.Live || r.isClock {
-		res.Head = manifest.WithPresentDate(res.Head, time.Now())
+	if res.object = made.Object(); res.Live || r.isClock {
+		res.object = made.WithPresentDate(time.Now())
 	}
+	res.Head, res.body = res.object.Head, (*body.Bytes)(&res.object.Body)
 	return nil
 }
 

@@ -10,7 +10,7 @@ const maxItems = 1 << 30
 // Admit offers an item. If ok, it is resident, in place of any item with its
 // Key, and the victims no longer are. If not, nothing has changed.
 func (c *Cache) Admit(now time.Time, it Item) (victims []Item, ok bool) {
-	c.mu.Lock()
+	c.lock()
 	defer c.mu.Unlock()
 	c.advance(now)
 	if it.Size < 0 || it.Size > c.room(it.Replica) {
@@ -46,7 +46,7 @@ func (c *Cache) Admit(now time.Time, it Item) (victims []Item, ok bool) {
 // Shrink evicts the least valuable items until at least bytes are freed or
 // none is left, and returns them.
 func (c *Cache) Shrink(now time.Time, bytes int64) []Item {
-	c.mu.Lock()
+	c.lock()
 	defer c.mu.Unlock()
 	c.demand.pace.advance(now)
 	for bytes > 0 {

@@ -21,7 +21,7 @@ type Advice struct {
 // Advise returns what this node has seen of an object's requests. The caller adds
 // the rungs.
 func (c *Cache) Advise(now time.Time, r Request) Advice {
-	c.mu.Lock()
+	c.lock()
 	defer c.mu.Unlock()
 	c.advance(now)
 	if r.isSegment() {
@@ -36,7 +36,7 @@ func (r Request) isSegment() bool { return r.Ladder != nil && r.Ladder.ID != 0 &
 
 // Heed takes the home's advice on an object that this node holds or is about to get.
 func (c *Cache) Heed(now time.Time, r Request, a Advice) {
-	c.mu.Lock()
+	c.lock()
 	defer c.mu.Unlock()
 	c.advance(now)
 	if !(a.Gap >= 0 && a.Gap < 1e30) {

@@ -8,6 +8,8 @@ import (
 // Cache is the resident set of one node, and the demand by which it is chosen.
 // It holds no content. It is safe for concurrent use.
 type Cache struct {
+	backlog backlog
+
 	mu       sync.Mutex
 	options  Options
 	resident resident
@@ -49,12 +51,7 @@ func NewCache(o Options) *Cache {
 	return c
 }
 
-// Observe counts a request, whether it hits or not. The viewer's node calls it,
-// and so does the peer that the request is passed to, with FromPeer. It
-// allocates only for a ladder that is new or has changed.
-func (c *Cache) Observe(now time.Time, r Request) {
-	c.mu.Lock()
-	defer c.mu.Unlock()
+func (c *Cache) observe(now time.Time, r Request) {
 	d := &c.demand
 	d.pace.advance(now)
 	var t *title
@@ -145,7 +142,7 @@ func (c *Cache) closestSource(r Request) (source ref) {
 
 // Describe makes a ladder known without counting a request.
 func (c *Cache) Describe(l *Ladder) {
-	c.mu.Lock()
+	c.lock()
 	defer c.mu.Unlock()
 	if l != nil && l.ID != 0 {
 		c.demand.describe(l)
@@ -155,7 +152,7 @@ func (c *Cache) Describe(l *Ladder) {
 // Restore makes an item found at start resident, if it fits without evicting.
 // Recency follows the order of the calls.
 func (c *Cache) Restore(it Item) (ok bool) {
-	c.mu.Lock()
+	c.lock()
 	defer c.mu.Unlock()
 	s, e := &c.resident, c.entryFor(it)
 	old := s.byKey[it.Key]
@@ -187,7 +184,7 @@ func (c *Cache) add(e entry) {
 
 // Remove forgets that an item is resident.
 func (c *Cache) Remove(key uint64) {
-	c.mu.Lock()
+	c.lock()
 	defer c.mu.Unlock()
 	c.resident.remove(key)
 }
@@ -219,7 +216,7 @@ func (c *Cache) Used() int64 {
 // SetCPU says how many cores can transrate what this node holds; 0 means none
 // anywhere, and ends indirect profit.
 func (c *Cache) SetCPU(cores float64) {
-	c.mu.Lock()
+	c.lock()
 	defer c.mu.Unlock()
 	c.cores = cores
 }
@@ -227,7 +224,7 @@ func (c *Cache) SetCPU(cores float64) {
 // NoteTransrate reports a request that had a source but no copy, and whether a
 // node had the CPU to encode it. Indirect profit follows the share that did.
 func (c *Cache) NoteTransrate(_ time.Time, foundCPU bool) {
-	c.mu.Lock()
+	c.lock()
 	defer c.mu.Unlock()
 	c.foundCPU += (indicator(foundCPU) - c.foundCPU) / 512
 }

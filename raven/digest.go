@@ -76,7 +76,7 @@ func (c *coverage) note(made, heard float64, timely bool) {
 // the last call, or nil if there is nothing to tell. Peers pass it to Merge.
 // Digests may be lost or late: a node also learns from what peers ask it for.
 func (c *Cache) Digest(now time.Time, maxBytes int) []byte {
-	c.mu.Lock()
+	c.lock()
 	defer c.mu.Unlock()
 	d, o := &c.demand, &c.outbox
 	d.pace.advance(now)
@@ -127,7 +127,7 @@ func (c *Cache) Merge(now time.Time, digest []byte) error {
 		return errDigest
 	}
 
-	c.mu.Lock()
+	c.lock()
 	defer c.mu.Unlock()
 	d := &c.demand
 	d.pace.advance(now)

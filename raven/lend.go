@@ -26,7 +26,7 @@ func (c *Cache) bid(e *entry) Bid {
 
 // Bid values a miss at the viewer's node, for the home's Outbids.
 func (c *Cache) Bid(now time.Time, r Request) Bid {
-	c.mu.Lock()
+	c.lock()
 	defer c.mu.Unlock()
 	c.advance(now)
 	e := c.expectedEntry(r)
@@ -36,7 +36,7 @@ func (c *Cache) Bid(now time.Time, r Request) Bid {
 // Outbids reports whether this node, the home, should fetch and keep an object
 // that the cluster lacks, in place of the viewer's node.
 func (c *Cache) Outbids(now time.Time, r Request, asker Bid) bool {
-	c.mu.Lock()
+	c.lock()
 	defer c.mu.Unlock()
 	if c.options.Policy == Highest {
 		return true // all rungs are made from one source

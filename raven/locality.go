@@ -72,14 +72,14 @@ func (d *demand) setLocalShares(t *title) {
 
 // SetNodes says how many nodes the cluster has, this one included.
 func (c *Cache) SetNodes(n int) {
-	c.mu.Lock()
+	c.lock()
 	defer c.mu.Unlock()
 	c.demand.local.nodes = n
 }
 
 // SetOwnThroughput is SetThroughput for this node's own cells. Call it after that.
 func (c *Cache) SetOwnThroughput(radio, players []Throughput) {
-	c.mu.Lock()
+	c.lock()
 	defer c.mu.Unlock()
 	d := &c.demand
 	d.local.quality.setThroughput(radio, players)

@@ -70,7 +70,7 @@ func (c *Cache) SetPopularity(weights map[string]float64) {
 			shares[title] = w / total
 		}
 	}
-	c.mu.Lock()
+	c.lock()
 	defer c.mu.Unlock()
 	c.demand.provided = shares
 	for _, t := range c.demand.titles.all {

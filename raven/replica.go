@@ -18,7 +18,7 @@ func (c *Cache) saved(e *entry, local float64) float64 {
 // WantsReplica reports whether a node that got an object from a peer should offer
 // it to Admit as a replica. It is a quick look at what Admit would find.
 func (c *Cache) WantsReplica(now time.Time, r Request) bool {
-	c.mu.Lock()
+	c.lock()
 	defer c.mu.Unlock()
 	if c.room(true) <= 0 || c.options.PeerCost == 0 {
 		return false
@@ -49,7 +49,7 @@ func (c *Cache) expectedEntry(r Request) entry {
 // SetReplica makes a resident item a replica, or the main copy. It reports
 // whether the item is resident.
 func (c *Cache) SetReplica(key uint64, replica bool) bool {
-	c.mu.Lock()
+	c.lock()
 	defer c.mu.Unlock()
 	r := c.resident.byKey[key]
 	if r == 0 {

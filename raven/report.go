@@ -26,7 +26,7 @@ type Explanation struct {
 
 // Explain values an item, resident or not.
 func (c *Cache) Explain(now time.Time, it Item) Explanation {
-	c.mu.Lock()
+	c.lock()
 	defer c.mu.Unlock()
 	d := &c.demand
 	d.pace.advance(now)
@@ -71,7 +71,7 @@ type LadderDemand struct {
 // Top returns the n described ladders that are most requested, greatest first.
 func (c *Cache) Top(_ time.Time, n int) []LadderDemand {
 	var top []LadderDemand
-	c.mu.Lock()
+	c.lock()
 	for _, t := range c.demand.titles.all {
 		if t.ladder != nil && t.Requests > 0 {
 			top = append(top, LadderDemand{t.ID, t.ladder.Title, c.demand.requestShare(t)})
@@ -85,7 +85,7 @@ func (c *Cache) Top(_ time.Time, n int) []LadderDemand {
 // SetThroughput gives the cluster's histograms of what UEs can receive,
 // according to the radio network and to players. Nil means absent or stale.
 func (c *Cache) SetThroughput(_ time.Time, radio, players []Throughput) {
-	c.mu.Lock()
+	c.lock()
 	defer c.mu.Unlock()
 	c.demand.quality.setThroughput(radio, players)
 	c.demand.edition++
@@ -96,7 +96,7 @@ func (c *Cache) SetThroughput(_ time.Time, radio, players []Throughput) {
 // throughput, or else the lowest; it is nil without samples. Used is the blend
 // of all sources that the policy applies.
 func (c *Cache) Quality(_ time.Time, kbps []int) (radio, used []float64) {
-	c.mu.Lock()
+	c.lock()
 	defer c.mu.Unlock()
 	q := c.demand.freshQuality()
 	return inOrder(kbps, q.radioShares), inOrder(kbps, func(ascending []int) (shares []float64) {
@@ -110,7 +110,7 @@ func (c *Cache) Quality(_ time.Time, kbps []int) (radio, used []float64) {
 // Requested returns how recent video requests fall on a ladder, each counted
 // for the nearest rung, in the order of kbps. Before any, all shares are 0.
 func (c *Cache) Requested(_ time.Time, kbps []int) []float64 {
-	c.mu.Lock()
+	c.lock()
 	defer c.mu.Unlock()
 	q := c.demand.freshQuality()
 	return inOrder(kbps, func(ascending []int) (shares []float64) {

@@ -56,7 +56,7 @@ func plausibleCounts(in []byte) bool {
 // MarshalBinary returns the demand learned so far, without the resident set
 // and the ladders' descriptions: 248 bytes a ladder, and 7 kB.
 func (c *Cache) MarshalBinary() ([]byte, error) {
-	c.mu.Lock()
+	c.lock()
 	defer c.mu.Unlock()
 	d := &c.demand
 	d.freshQuality()
@@ -78,7 +78,7 @@ func (c *Cache) MarshalBinary() ([]byte, error) {
 // UnmarshalBinary takes up the demand that MarshalBinary saved, before or after
 // Describe and Restore. On an error nothing has changed.
 func (c *Cache) UnmarshalBinary(data []byte) error {
-	c.mu.Lock()
+	c.lock()
 	defer c.mu.Unlock()
 	d := &c.demand
 	shared, sharedSize := d.sharedCounts(), 0

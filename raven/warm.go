@@ -46,7 +46,7 @@ func (c *Cache) PlanWarm(now time.Time, titles []WarmTitle, budgetBytes int64) [
 }
 
 func (c *Cache) warmTracks(now time.Time, titles []WarmTitle) (tracks warmTracks, reach [fineBands]float64) {
-	c.mu.Lock()
+	c.lock()
 	defer c.mu.Unlock()
 	d := &c.demand
 	d.pace.advance(now)
@@ -101,7 +101,7 @@ func (w warmTracks) Less(i, j int) bool {
 // the more so the greater the weight, so that they are admitted before anyone
 // asks for them. It halves every eight requests per resident item.
 func (c *Cache) Boost(now time.Time, l *Ladder, weight float64) {
-	c.mu.Lock()
+	c.lock()
 	defer c.mu.Unlock()
 	if l == nil || l.ID == 0 {
 		return

@@ -1,12 +1,6 @@
 package segcache
 
-import (
-	"math"
-	"sync"
-	"sync/atomic"
-
-	"github.com/hashicorp/golang-lru/v2/simplelru"
-)
+import "ravencache/internal/recent"
 
 // minHeld leaves room for live manifests however small the RAM tier is.
 const minHeld = 4 << 20
@@ -14,58 +8,26 @@ const minHeld = 4 << 20
 // held is the part of the RAM tier that takes what it is given at once, which
 // ristretto does not promise. It has the objects that are not on disk.
 type held struct {
-	limit int64
-	used  atomic.Int64
-
-	mu      sync.Mutex
-	objects *simplelru.LRU[uint64, *Object]
+	limit   int64
+	objects *recent.Map[uint64, *Object]
 }
 
-func newHeld(limit int64) *held {
-	h := &held{limit: limit}
-	h.objects, _ = simplelru.NewLRU(math.MaxInt, func(_ uint64, o *Object) { h.used.Add(-heldCost(o)) })
-	return h
-}
+func newHeld(limit int64) *held { return &held{limit, recent.New[uint64, *Object](limit)} }
 
-func heldCost(o *Object) int64 { return o.weight() + int64(cap(o.Body)) }
-
-func (h *held) bytes() int64 { return h.used.Load() }
+func (h *held) bytes() int64 { return h.objects.Used() }
 
 func (h *held) get(id uint64) *Object {
-	if h.bytes() == 0 {
-		return nil
-	}
-	h.mu.Lock()
-	defer h.mu.Unlock()
 	o, _ := h.objects.Get(id)
 	return o
 }
 
-func (h *held) put(o *Object) {
-	h.mu.Lock()
-	defer h.mu.Unlock()
-	h.objects.Remove(o.id)
-	if heldCost(o) > h.limit {
-		return
-	}
-	h.objects.Add(o.id, o)
-	h.used.Add(heldCost(o))
-	for h.bytes() > h.limit {
-		h.objects.RemoveOldest()
-	}
-}
+func (h *held) put(o *Object) { h.objects.Put(o.id, o, heldCost(o)) }
+
+func heldCost(o *Object) int64 { return o.weight() + int64(cap(o.Body)) }
 
 // remove forgets one version of an object, or with nil any.
 func (h *held) remove(id uint64, version *Object) {
-	h.mu.Lock()
-	defer h.mu.Unlock()
-	if o, ok := h.objects.Peek(id); ok && (version == nil || version == o) {
-		h.objects.Remove(id)
-	}
+	h.objects.RemoveIf(id, func(o *Object) bool { return version == nil || version == o })
 }
 
-func (h *held) all() []*Object {
-	h.mu.Lock()
-	defer h.mu.Unlock()
-	return h.objects.Values()
-}
+func (h *held) all() []*Object { return h.objects.Values() }

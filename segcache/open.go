@@ -45,6 +45,9 @@ func (s *Store) Open(o *Object) (File, error) {
 	return File{f.Raw, warm, f, s, o}, nil
 }
 
+// ReadAt waits only so long for the disk.
+func (f File) ReadAt(p []byte, offset int64) (int, error) { return f.watched.ReadAt(p, offset) }
+
 // Close keeps the descriptor for the next reader, unless the object has gone.
 func (f File) Close() error {
 	f.store.keepOpen(f.watched, f.object)
@@ -56,11 +59,11 @@ func (f File) Close() error {
 
 func (s *Store) openFile(o *Object) (f disk.File, err error) {
 	kept := false
-	s.mu.RLock()
+	reading := s.mu.RLock()
 	if _, current := s.current(o); current {
 		f, kept = s.open.Take(o.id)
 	}
-	s.mu.RUnlock()
+	reading.Unlock()
 	if kept {
 		return f, nil
 	}
@@ -73,8 +76,7 @@ func (s *Store) openFile(o *Object) (f disk.File, err error) {
 }
 
 func (s *Store) keepOpen(f disk.File, o *Object) {
-	s.mu.RLock()
-	defer s.mu.RUnlock()
+	defer s.mu.RLock().Unlock()
 	if _, current := s.current(o); current {
 		s.open.Keep(f)
 	} else {
@@ -83,8 +85,7 @@ func (s *Store) keepOpen(f disk.File, o *Object) {
 }
 
 func (s *Store) presentPath(o *Object) string {
-	s.mu.RLock()
-	defer s.mu.RUnlock()
+	defer s.mu.RLock().Unlock()
 	e, current := s.current(o)
 	if !current {
 		return o.path

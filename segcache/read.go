@@ -58,12 +58,12 @@ func (s *Store) Get(key, variant string) (o *Object, fromDisk bool) {
 }
 
 func (s *Store) getStored(id uint64) (o *Object, fromDisk bool) {
-	s.mu.RLock()
+	reading := s.mu.RLock()
 	e, ok := s.entries[id]
 	if e.renewing {
 		o = s.renewals.get(id)
 	}
-	s.mu.RUnlock()
+	reading.Unlock()
 	if !ok || o != nil {
 		return o, false
 	}
@@ -103,11 +103,11 @@ func (s *Store) getStored(id uint64) (o *Object, fromDisk bool) {
 // locate returns an object that is yet to be read, and the most that its file can hold.
 // One that is being renewed comes with its head.
 func (s *Store) locate(id uint64) (*Object, int64) {
-	s.mu.RLock()
+	reading := s.mu.RLock()
 	e, indexed := s.entries[id]
 	it, _ := s.policy.Get(id)
 	o := s.renewals.get(id)
-	s.mu.RUnlock()
+	reading.Unlock()
 	if !indexed {
 		return nil, 0
 	}
@@ -181,7 +181,7 @@ func (s *Store) ReadAll(o *Object) ([]byte, error) {
 	}
 	defer f.Close()
 	body := make([]byte, o.Size)
-	_, err = f.watched.ReadAt(body, 0)
+	_, err = f.ReadAt(body, 0)
 	return body, err
 }
 

@@ -90,8 +90,7 @@ func (s *Store) awaitTidier(id uint64) {
 }
 
 func (s *Store) isRenewing(id uint64) bool {
-	s.mu.RLock()
-	defer s.mu.RUnlock()
+	defer s.mu.RLock().Unlock()
 	return s.entries[id].renewing
 }
 
@@ -134,8 +133,7 @@ func (s *Store) renewSome(lastChance bool) (tried int) {
 }
 
 func (s *Store) nextRenewal() (*Object, raven.Item, entry) {
-	s.mu.RLock()
-	defer s.mu.RUnlock()
+	defer s.mu.RLock().Unlock()
 	for id, o := range s.renewals.objects {
 		it, _ := s.policy.Get(id)
 		return o, it, s.entries[id]

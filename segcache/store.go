@@ -16,6 +16,7 @@ import (
 	"github.com/dgraph-io/ristretto/v2"
 	"go.uber.org/zap"
 
+	"ravencache/internal/percore"
 	"ravencache/raven"
 	"ravencache/segcache/internal/disk"
 )
@@ -69,7 +70,7 @@ type Store struct {
 	notes   *Notes
 	bans    bans
 
-	mu       sync.RWMutex // guards these, and keeps entries in step with policy
+	mu       percore.RWMutex // guards these, and keeps entries in step with policy
 	entries  map[uint64]entry
 	renewals renewals
 	watch    func(o Placed, present bool)
@@ -191,8 +192,7 @@ func (s *Store) Watch(f func(o Placed, present bool)) {
 
 // List returns the objects on disk.
 func (s *Store) List() []Placed {
-	s.mu.RLock()
-	defer s.mu.RUnlock()
+	defer s.mu.RLock().Unlock()
 	all := make([]Placed, 0, len(s.entries))
 	for id, e := range s.entries {
 		all = append(all, Placed{id, e.place, e.made})
@@ -227,9 +227,9 @@ type Stats struct {
 
 // Stats reads the counters.
 func (s *Store) Stats() Stats {
-	s.mu.RLock()
+	reading := s.mu.RLock()
 	objects := len(s.entries)
-	s.mu.RUnlock()
+	reading.Unlock()
 	return Stats{
 		Objects: objects, Bytes: s.policy.Used(),
 		MemoryBytes: s.ram.MaxCost() - s.ram.RemainingCost() + s.held.bytes(),

@@ -3,7 +3,6 @@ package admin
 import (
 	"net/http"
 	"strconv"
-	"time"
 
 	"github.com/prometheus/client_golang/prometheus"
 	"github.com/prometheus/client_golang/prometheus/collectors"
@@ -75,25 +74,27 @@ func one(yes bool) float64 {
 }
 
 func (s scrape) requests(c *stats.Counters) {
+	answers := c.Answers()
 	for route := range stats.Routes {
-		totals, by := &c.ByRoute[route], label{"route", route.String()}
+		totals, by := &answers.ByRoute[route], label{"route", route.String()}
 		for class := 2; class <= 5; class++ {
 			s.counter("requests", "Client requests, by how the bytes were got and by class of status.",
-				totals.ByClass[class].Load(), by, label{"code", strconv.Itoa(class) + "xx"})
+				totals.ByClass[class], by, label{"code", strconv.Itoa(class) + "xx"})
 		}
-		s.counter("sent_bytes", "Body bytes sent to clients.", totals.Bytes.Load(), by)
+		s.counter("sent_bytes", "Body bytes sent to clients.", totals.Bytes, by)
 		buckets, count := map[float64]uint64{}, uint64(0)
 		for i, bound := range stats.FirstByteBounds() {
-			count += totals.FirstByte[i].Load()
+			count += totals.FirstByte[i]
 			buckets[bound.Seconds()] = count
 		}
 		s.out <- prometheus.MustNewConstHistogram(describe("first_byte_seconds", "Time from a request to its response's head.", []label{by}),
-			count+totals.FirstByte[len(buckets)].Load(), time.Duration(totals.FirstByteSum.Load()).Seconds(), buckets)
+			count+totals.FirstByte[len(buckets)], totals.FirstByteSum.Seconds(), buckets)
 	}
 	for reason := range access.ReasonCount {
 		s.counter("token_refusals", "Requests refused for want of a valid token.", c.Denied[reason].Load(), label{"reason", reason.String()})
 	}
-	s.counter("aborted_responses", "Responses that did not end, because the client left or the source broke.", c.Aborted.Load())
+	s.counter("aborted_responses", "Responses that did not end, because the client left or the source broke.", answers.Aborted)
+	s.counter("origin_saved_bytes", "Bytes sent to clients for which no node asked an origin.", answers.SavedBytes)
 	s.counter("stale_responses", "Responses served stale, while revalidating or on an error.", c.Stale.Load())
 	s.counter("collapsed_requests", "Requests that followed another's fill.", c.Collapsed.Load())
 	s.gauge("connections", "Open client connections.", float64(c.Connections.Load()))
@@ -106,7 +107,6 @@ func (s scrape) upstream(c *stats.Counters) {
 	s.counter("origin_requests", "Requests sent to origins.", c.OriginRequests.Load())
 	s.counter("origin_failures", "Origin requests that got no answer or a server error.", c.OriginFailures.Load())
 	s.counter("origin_bytes", "Body bytes read from origins.", c.OriginBytes.Load())
-	s.counter("origin_saved_bytes", "Bytes sent to clients for which no node asked an origin.", c.SavedBytes.Load())
 	s.counter("bad_manifests", "Manifests that were not understood and were relayed untouched.", c.BadManifests.Load())
 	s.counter("read_ahead_bytes", "Origin bytes fetched by cache.read_ahead.", c.ReadAheadBytes.Load())
 	s.counter("read_ahead_wasted_bytes", "Bytes read ahead that no viewer asked for within a minute.", c.ReadAheadWasted.Load())

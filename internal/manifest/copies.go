@@ -4,13 +4,13 @@ import (
 	"bytes"
 	"compress/gzip"
 	"fmt"
-	"math"
-	"sync"
+	"sync/atomic"
+	"time"
 
 	"github.com/cespare/xxhash/v2"
-	"github.com/hashicorp/golang-lru/v2/simplelru"
 
 	"ravencache/internal/httpcache"
+	"ravencache/internal/recent"
 	"ravencache/internal/site"
 	"ravencache/segcache"
 )
@@ -79,9 +79,7 @@ func zip(body []byte) []byte {
 
 // Copies keeps the recent ones, so that pollers do not each pay for a splice.
 type Copies struct {
-	mu     sync.Mutex
-	used   int
-	recent *simplelru.LRU[copyKey, Copy]
+	recent *recent.Map[copyKey, *KeptCopy]
 }
 
 type copyKey struct {
@@ -96,29 +94,46 @@ func keyOf(stored *segcache.Head, a Audience) copyKey {
 	return copyKey{stored, a}
 }
 
-func (c Copy) cost() int { return cap(c.Body) + 4096 }
-
 // NewCopies makes an empty set.
-func NewCopies() *Copies {
-	c := new(Copies)
-	c.recent, _ = simplelru.NewLRU(math.MaxInt, func(_ copyKey, made Copy) { c.used -= made.cost() })
-	return c
-}
+func NewCopies() *Copies { return &Copies{recent.New[copyKey, *KeptCopy](copiesMemory)} }
 
 // Get finds the copy of a stored manifest for an audience.
-func (c *Copies) Get(stored *segcache.Head, a Audience) (Copy, bool) {
-	c.mu.Lock()
-	defer c.mu.Unlock()
+func (c *Copies) Get(stored *segcache.Head, a Audience) (*KeptCopy, bool) {
 	return c.recent.Get(keyOf(stored, a))
 }
 
-// Put keeps a copy, in place of those that were least recently used.
-func (c *Copies) Put(stored *segcache.Head, a Audience, made Copy) {
-	c.mu.Lock()
-	defer c.mu.Unlock()
-	c.recent.Remove(keyOf(stored, a))
-	c.recent.Add(keyOf(stored, a), made)
-	for c.used += made.cost(); c.used > copiesMemory; {
-		c.recent.RemoveOldest()
+// Put keeps a copy, in place of those that have not been used lately.
+func (c *Copies) Put(stored *segcache.Head, a Audience, made *KeptCopy) {
+	const heads = 4096
+	c.recent.Put(keyOf(stored, a), made, int64(cap(made.plain.Body))+heads)
+}
+
+// KeptCopy is a copy in the form of a stored object, with which its head's wire form is kept too.
+type KeptCopy struct {
+	plain segcache.Object
+	dated atomic.Pointer[datedCopy]
+}
+
+type datedCopy struct {
+	segcache.Object
+	from time.Time // for a second
+}
+
+// Keep prepares a copy for many requests.
+func Keep(made Copy) *KeptCopy {
+	return &KeptCopy{plain: segcache.Object{Head: made.Head, Body: made.Body}}
+}
+
+// Object has the origin's own Date.
+func (k *KeptCopy) Object() *segcache.Object { return &k.plain }
+
+// WithPresentDate is made once a second.
+func (k *KeptCopy) WithPresentDate(now time.Time) *segcache.Object {
+	d := k.dated.Load()
+	if d == nil || now.Before(d.from) || now.Sub(d.from) >= time.Second {
+		head, intoSecond := withPresentDate(k.plain.Head, now)
+		d = &datedCopy{segcache.Object{Head: head, Body: k.plain.Body}, now.Add(-intoSecond)}
+		k.dated.Store(d)
 	}
+	return &d.Object
 }

@@ -52,9 +52,9 @@ func IsBehind(m, seen *mpd.Manifest) bool {
 	return lag > 0 && lag < laggardPatience
 }
 
-// WithPresentDate serves players that set their clock by a manifest's Date. It
+// withPresentDate serves players that set their clock by a manifest's Date. It
 // follows the origin's clock where that differs from the node's.
-func WithPresentDate(stored *segcache.Head, now time.Time) *segcache.Head {
+func withPresentDate(stored *segcache.Head, now time.Time) (dated *segcache.Head, intoSecond time.Duration) {
 	head := *stored
 	if date, ok := httpcache.ParseDate(head.Header.Get("Date")); ok {
 		if skew := date.Sub(head.Fetched) + httpcache.StatedAge(head.Header); skew.Abs() > tolerableSkew {
@@ -63,5 +63,5 @@ func WithPresentDate(stored *segcache.Head, now time.Time) *segcache.Head {
 	}
 	head.Header = head.Header.Clone()
 	head.Header.Set("Date", now.UTC().Format(http.TimeFormat))
-	return &head
+	return &head, time.Duration(now.Nanosecond())
 }

@@ -107,11 +107,11 @@ func TestCopiesAreKeptByAudienceWithinTheirMemory(t *testing.T) {
 	here := audience(t, "a.test", false)
 	there := here
 	there.Host = "b.test"
-	copies.Put(plain, here, Copy{})
-	copies.Put(spliced, here, Copy{})
+	copies.Put(plain, here, Keep(Copy{}))
+	copies.Put(spliced, here, Keep(Copy{}))
 	_, sharedAcrossHosts := copies.Get(plain, there)
 	_, splicedForAnother := copies.Get(spliced, there)
-	copies.Put(storedHead(""), here, Copy{Body: make([]byte, copiesMemory-5000)})
+	copies.Put(storedHead(""), here, Keep(Copy{Body: make([]byte, copiesMemory-5000)}))
 	if _, outlived := copies.Get(plain, here); !sharedAcrossHosts || splicedForAnother || outlived {
 		t.Error(sharedAcrossHosts, splicedForAnother, outlived)
 	}
@@ -146,7 +146,7 @@ func TestOnlyASlightlyEarlierUpdateIsBehind(t *testing.T) {
 func TestThePresentDateFollowsTheOriginsClock(t *testing.T) {
 	fetched := time.Date(2030, 1, 1, 0, 0, 0, 0, time.UTC)
 	stored := &segcache.Head{Fetched: fetched, Header: http.Header{"Date": {fetched.Add(time.Hour).Format(http.TimeFormat)}}}
-	if got := WithPresentDate(stored, fetched.Add(5*time.Second)).Header.Get("Date"); got != "Tue, 01 Jan 2030 01:00:05 GMT" {
+	if got := Keep(Copy{Head: stored}).WithPresentDate(fetched.Add(5*time.Second)).Header.Get("Date"); got != "Tue, 01 Jan 2030 01:00:05 GMT" {
 		t.Error(got)
 	}
 }

@@ -39,13 +39,13 @@ func (n *Node) Status() api.Status {
 func milliseconds(d time.Duration) float64 { return float64(d.Microseconds()) / 1000 }
 
 func (n *Node) traffic() api.Traffic {
-	c := &n.counters
+	c, answers := &n.counters, n.counters.Answers()
 	t := api.Traffic{
-		SavedBytes: c.SavedBytes.Load(), OriginBytes: c.OriginBytes.Load(), OriginRequests: c.OriginRequests.Load(), Connections: c.Connections.Load(),
+		SavedBytes: answers.SavedBytes, OriginBytes: c.OriginBytes.Load(), OriginRequests: c.OriginRequests.Load(), Connections: c.Connections.Load(),
 		PeerBytes: c.PeerBytesSent.Load(),
 	}
 	for route := range stats.Routes {
-		total := api.Route{Route: route.String(), Requests: c.ByRoute[route].Requests(), Bytes: c.ByRoute[route].Bytes.Load()}
+		total := api.Route{Route: route.String(), Requests: answers.ByRoute[route].Requests(), Bytes: answers.ByRoute[route].Bytes}
 		t.Routes, t.Requests, t.SentBytes = append(t.Routes, total), t.Requests+total.Requests, t.SentBytes+total.Bytes
 	}
 	return t

@@ -18,6 +18,7 @@ import (
 	"ravencache/internal/editions"
 	"ravencache/internal/manifest"
 	"ravencache/internal/purge"
+	"ravencache/internal/recent"
 	"ravencache/internal/site"
 	"ravencache/mpd"
 	"ravencache/raven"
@@ -37,7 +38,7 @@ type Library struct {
 	archive  *archive
 	policy   *raven.Cache
 	log      *zap.Logger
-	ladders  *lru.Cache[uint64, *raven.Ladder]
+	ladders  *recent.Map[uint64, *raven.Ladder]
 	awaiting *lru.Cache[string, awaiting]
 	indexes  *bounded.Table[file, subsegments]
 	parsing  chan struct{} // bounds the CPU and RAM that parsing takes at once
@@ -56,13 +57,12 @@ type provenance struct {
 
 // New makes a library whose index is empty and takes at most maxBytes.
 func New(maxBytes int64, sites func() *site.Table, store *segcache.Store, policy *raven.Cache, log *zap.Logger) *Library {
-	ladders, _ := lru.New[uint64, *raven.Ladder](maxLadders)
 	purges, _ := store.Logs()
 	l := &Library{
 		Index:    mpd.NewIndex(maxBytes, func(absolute string) (string, bool) { return sites().IndexKey(absolute) }),
 		Editions: editions.New(),
 		indexes:  bounded.New[file, subsegments](indexesMemory),
-		sites:    sites, notes: store.Notes(), purges: purges, policy: policy, log: log, ladders: ladders,
+		sites:    sites, notes: store.Notes(), purges: purges, policy: policy, log: log, ladders: recent.New[uint64, *raven.Ladder](maxLadders),
 		parsing: make(chan struct{}, runtime.GOMAXPROCS(0)), learned: map[string]provenance{}, public: newShelf(),
 	}
 	l.awaiting, _ = lru.New[string, awaiting](maxAwaiting)
@@ -210,7 +210,7 @@ func (l *Library) Ladder(s *mpd.Segment) *raven.Ladder {
 	for _, rung := range from.Rungs {
 		d.Rungs = append(d.Rungs, rungOf(rung))
 	}
-	l.ladders.Add(d.ID, d)
+	l.ladders.Put(d.ID, d, 1)
 	return d
 }
 

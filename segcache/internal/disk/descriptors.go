@@ -17,12 +17,14 @@ const (
 // Descriptors keeps the files of recent hits open, since opening one costs a
 // sixth of a hit. An object has one possible slot, and a reader takes the
 // descriptor out of it, so none is ever shared. No method waits for the disk.
-type Descriptors struct {
-	mu    sync.Mutex
-	slots []slot
-}
+type Descriptors struct{ slots []slot }
 
 type slot struct {
+	mu sync.Mutex
+	kept
+}
+
+type kept struct {
 	file         File
 	filled, idle bool
 }
@@ -38,9 +40,9 @@ func (d *Descriptors) slotOf(id uint64) *slot { return &d.slots[id%uint64(len(d.
 
 // Take gives the caller an object's file, if it is open.
 func (d *Descriptors) Take(id uint64) (File, bool) {
-	d.mu.Lock()
-	defer d.mu.Unlock()
 	s := d.slotOf(id)
+	s.mu.Lock()
+	defer s.mu.Unlock()
 	if !s.filled || s.file.id != id {
 		return File{}, false
 	}
@@ -50,11 +52,11 @@ func (d *Descriptors) Take(id uint64) (File, bool) {
 
 // Keep takes a file over for its next reader.
 func (d *Descriptors) Keep(f File) {
-	d.mu.Lock()
 	s := d.slotOf(f.id)
-	former := *s
-	*s = slot{file: f, filled: true}
-	d.mu.Unlock()
+	s.mu.Lock()
+	former := s.kept
+	s.kept = kept{file: f, filled: true}
+	s.mu.Unlock()
 	if former.filled {
 		former.file.Close()
 	}
@@ -70,11 +72,11 @@ func (d *Descriptors) Close(id uint64) {
 // CloseIdle closes those that have not been used since its last call.
 func (d *Descriptors) CloseIdle() {
 	for i := range d.slots {
-		d.mu.Lock()
 		s := &d.slots[i]
-		former := *s
+		s.mu.Lock()
+		former := s.kept
 		s.filled, s.idle = s.filled && !s.idle, true
-		d.mu.Unlock()
+		s.mu.Unlock()
 		if former.filled && former.idle {
 			former.file.Close()
 		}
