@@ -21,6 +21,7 @@ import (
 	"ravencache/internal/config"
 	"ravencache/internal/logging"
 	"ravencache/internal/pause"
+	"ravencache/internal/socket"
 	"ravencache/segcache"
 )
 
@@ -65,6 +66,7 @@ type Cluster struct {
 	instance uint64
 
 	listener net.Listener
+	buffers  socket.Buffers
 	list     atomic.Pointer[memberlist.Memberlist]
 	sites    atomic.Uint64
 	catalog
@@ -97,6 +99,9 @@ func New(o Options) (*Cluster, error) {
 	var err error
 	if c.gossip, c.secure, err = deriveKeys(secrets...); err != nil {
 		return nil, err
+	}
+	if !o.Config.EncryptBodies {
+		c.secure.NextProtos = []string{protocolWithClearBodies, protocol}
 	}
 	if c.listener, err = net.Listen("tcp", o.Config.PeerListen); err != nil {
 		return nil, fmt.Errorf("cluster.peer_listen: %w", err)

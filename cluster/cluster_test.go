@@ -113,8 +113,8 @@ func TestSilenceGetsAPeerAvoidedButWaitingAndFailingDoNot(t *testing.T) {
 
 func TestAPeerThatTricklesIsGivenUp(t *testing.T) {
 	_, _, peer := pair(t, map[string]Handler{"trickle": func(ctx context.Context, call *Call) error {
-		_, err := call.link.conn.Write([]byte{frameData, 0, 0, 1, 0})
-		for ; err == nil && pause.For(ctx, 50*time.Millisecond); _, err = call.link.conn.Write(make([]byte, 100)) {
+		_, err := call.link.secure.Write([]byte{frameData, 0, 0, 1, 0})
+		for ; err == nil && pause.For(ctx, 50*time.Millisecond); _, err = call.link.secure.Write(make([]byte, 100)) {
 			continue
 		}
 		return err
@@ -144,9 +144,9 @@ func TestThePeerPortWantsTheSecret(t *testing.T) {
 		if err != nil {
 			t.Fatal(err)
 		}
-		l := newLink(tls.Client(raw, secure))
-		_ = l.send(frameRequest, []byte("\x08ping\x02x\x00\x00"), time.Minute) // as protocol 1 writes it
-		if kind, _, _ := readFrameHeader(l.in); (kind == frameEnd) != want {
+		conn := tls.Client(raw, secure)
+		_, _ = io.WriteString(conn, "Q\x09\x00\x00\x00\x08ping\x02x\x00\x00") // as protocol 1 writes it
+		if kind, _, _ := readFrameHeader(conn); (kind == frameEnd) != want {
 			t.Errorf("answered: %t", !want)
 		}
 		raw.Close()

@@ -1,12 +1,9 @@
 package cluster
 
 import (
-	"bufio"
 	"encoding/binary"
 	"fmt"
 	"io"
-	"net"
-	"time"
 )
 
 // A connection carries one call at a time, as frames: a kind, a 32-bit
@@ -16,33 +13,13 @@ const (
 	frameRequest   = 'Q'
 	frameMessage   = 'M'
 	frameData      = 'D'
+	frameClear     = 'C' // data whose payload follows outside TLS; only under protocolWithClearBodies
 	frameHeartbeat = 'H'
 	frameEnd       = 'E'
 	frameFailure   = 'X'
 
 	maxFrame = 32 << 20
 )
-
-type link struct {
-	conn net.Conn
-	in   *bufio.Reader
-	out  *bufio.Writer
-	used time.Time
-}
-
-func newLink(conn net.Conn) *link {
-	return &link{conn: conn, in: bufio.NewReader(conn), out: bufio.NewWriter(conn)}
-}
-
-func (l *link) send(kind byte, payload []byte, patience time.Duration) error {
-	if len(payload) > maxFrame {
-		return fmt.Errorf("a frame of %d bytes is past the limit of %d", len(payload), maxFrame)
-	}
-	_ = l.conn.SetWriteDeadline(time.Now().Add(patience))
-	_, _ = l.out.Write(binary.LittleEndian.AppendUint32(append(l.out.AvailableBuffer(), kind), uint32(len(payload))))
-	_, _ = l.out.Write(payload)
-	return l.out.Flush()
-}
 
 func readFrameHeader(r io.Reader) (kind byte, length int, err error) {
 	var header [5]byte

@@ -15,6 +15,9 @@ import (
 // changes it offers the previous one too.
 const protocol = "ravencache/1"
 
+// protocolWithClearBodies is offered first by a node with cluster.encrypt_bodies off.
+const protocolWithClearBodies = protocol + "+clear"
+
 // stretchRounds makes guessing a weak secret from captured traffic slow.
 const stretchRounds = 50_000
 
@@ -52,11 +55,12 @@ func deriveKeys(secrets ...string) (gossip [][]byte, secure *tls.Config, err err
 		return nil, nil, err
 	}
 	return gossip, &tls.Config{
-		MinVersion:             tls.VersionTLS13,
-		NextProtos:             []string{protocol},
-		Certificates:           []tls.Certificate{{Certificate: [][]byte{certificate}, PrivateKey: own}},
-		ClientAuth:             tls.RequireAnyClientCert,
-		SessionTicketsDisabled: true,
+		MinVersion:                  tls.VersionTLS13,
+		NextProtos:                  []string{protocol},
+		Certificates:                []tls.Certificate{{Certificate: [][]byte{certificate}, PrivateKey: own}},
+		ClientAuth:                  tls.RequireAnyClientCert,
+		SessionTicketsDisabled:      true,
+		DynamicRecordSizingDisabled: true, // small first records help only on a lossy link
 		// There is no authority and no name: the key itself is checked.
 		InsecureSkipVerify: true,
 		VerifyConnection: func(state tls.ConnectionState) error {

@@ -10,7 +10,7 @@ import (
 	"sync"
 	"time"
 
-	"golang.org/x/net/netutil"
+	"golang.org/x/sync/semaphore"
 
 	"ravencache/internal/pause"
 	"ravencache/internal/wire"
@@ -43,9 +43,10 @@ type Call struct {
 	From    string
 	Request []byte
 
-	link     *link
-	interval time.Duration
-	cancel   context.CancelFunc
+	link      *link
+	interval  time.Duration
+	cancel    context.CancelFunc
+	gathering bool
 
 	mu        sync.Mutex
 	heartbeat *time.Timer
@@ -57,9 +58,11 @@ type Call struct {
 func (c *Call) Message(message []byte) error { return c.send(frameMessage, message) }
 
 // Write sends data at once.
-func (c *Call) Write(p []byte) (int, error) {
+func (c *Call) Write(p []byte) (int, error) { return c.sendAll(frameData, p) }
+
+func (c *Call) sendAll(kind byte, p []byte) (int, error) {
 	for sent := 0; sent < len(p); sent += maxDataFrame {
-		if err := c.send(frameData, p[sent:min(len(p), sent+maxDataFrame)]); err != nil {
+		if err := c.send(kind, p[sent:min(len(p), sent+maxDataFrame)]); err != nil {
 			return sent, err
 		}
 	}
@@ -100,53 +103,77 @@ func (c *Call) beat() {
 var errCallOver = errors.New("the call is over")
 
 func (c *Call) send(kind byte, payload []byte) error {
+	return c.sendBy(func(l *link) error {
+		err := l.send(kind, payload, sendPatience+atSlowest(len(payload)))
+		if err == nil && (kind == frameEnd || kind == frameFailure) {
+			return errCallOver
+		}
+		return err
+	})
+}
+
+// sendBy gives one frame the link to itself. The first error ends the call.
+func (c *Call) sendBy(write func(*link) error) error {
 	c.mu.Lock()
 	defer c.mu.Unlock()
 	if c.err != nil {
 		return c.err
 	}
-	err := c.link.send(kind, payload, sendPatience+atSlowest(len(payload)))
-	if c.err = err; err == nil && (kind == frameEnd || kind == frameFailure) {
-		c.err = errCallOver
-	}
-	if c.err != nil {
+	if c.err = write(c.link); c.err != nil {
 		c.cancel()
 	} else if c.heartbeat != nil {
 		c.heartbeat.Reset(c.interval)
+	}
+	return c.err
+}
+
+// end sends the last frame, and returns nil if the link can carry another call.
+func (c *Call) end(failure error) (err error) {
+	if failure != nil {
+		err = c.send(frameFailure, []byte(failure.Error()))
+	} else {
+		err = c.send(frameEnd, nil)
+	}
+	if flushed := c.flush(); errors.Is(err, errCallOver) {
+		return flushed
 	}
 	return err
 }
 
 func (c *Cluster) accept() {
-	listener := netutil.LimitListener(c.listener, maxPeerConnections)
-	for c.ctx.Err() == nil {
-		raw, err := listener.Accept()
+	places := semaphore.NewWeighted(maxPeerConnections)
+	for places.Acquire(c.ctx, 1) == nil {
+		raw, err := c.listener.Accept()
 		if err != nil {
+			places.Release(1)
 			pause.For(c.ctx, 50*time.Millisecond)
 			continue
 		}
-		c.workers.Go(func() { c.serve(raw) })
+		c.workers.Go(func() {
+			defer places.Release(1)
+			c.serve(raw.(*net.TCPConn))
+		})
 	}
 }
 
-func (c *Cluster) serve(raw net.Conn) {
+func (c *Cluster) serve(raw *net.TCPConn) {
 	defer raw.Close()
 	defer context.AfterFunc(c.ctx, func() { raw.Close() })()
-	conn := tls.Server(raw, c.secure)
-	_ = raw.SetDeadline(time.Now().Add(handshakeTime))
-	if err := conn.Handshake(); err != nil {
+	ctx, cancel := context.WithTimeout(c.ctx, handshakeTime)
+	l, err := c.newLink(ctx, raw, tls.Server)
+	if cancel(); err != nil {
 		if errors.Is(err, errWrongSecret) {
 			c.wrongSecret(raw.RemoteAddr().String())
 		}
 		return
 	}
-	for l := newLink(conn); c.answer(l) == nil; {
+	for c.answer(l) == nil {
 		continue
 	}
 }
 
 func (c *Cluster) answer(l *link) error {
-	_ = l.conn.SetReadDeadline(time.Now().Add(2 * maxLinkIdle))
+	_ = l.socket.SetReadDeadline(time.Now().Add(2 * maxLinkIdle))
 	method, call, err := readRequest(l.in)
 	if err != nil {
 		return err
@@ -161,10 +188,7 @@ func (c *Cluster) answer(l *link) error {
 	} else {
 		err = fmt.Errorf("unknown method %q", method)
 	}
-	if err != nil {
-		return call.send(frameFailure, []byte(err.Error()))
-	}
-	return call.send(frameEnd, nil)
+	return call.end(err)
 }
 
 func readRequest(in io.Reader) (method string, call *Call, err error) {

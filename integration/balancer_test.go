@@ -66,7 +66,7 @@ func tellForwardedFor(w http.ResponseWriter, r *http.Request) {
 }
 
 func TestHAProxyNamesTheViewer(t *testing.T) {
-	cert, key, pool := certify(t, t.TempDir(), "edge.example")
+	cert, key, pool := bb.Certify(t, t.TempDir(), "edge.example")
 	node := bb.StartNode(t, bb.NewOrigin(t, tellForwardedFor).URL, "server.trusted_proxies=127.0.0.1", "server.proxy_protocol=true",
 		"log.access=stdout", "tls.listen=127.0.0.1:0", "tls.cert_file="+cert, "tls.key_file="+key)
 	plain := strings.TrimPrefix(node.URL, "http://")
@@ -136,7 +136,7 @@ func TestCertificatesAreChosenByNameAndReload(t *testing.T) {
 	serve := func(names ...string) string {
 		var tables strings.Builder
 		for _, name := range names {
-			cert, key, _ := certify(t, t.TempDir(), name)
+			cert, key, _ := bb.Certify(t, t.TempDir(), name)
 			fmt.Fprintf(&tables, "[[tls.certificate]]\ncert_file = %q\nkey_file = %q\n", cert, key)
 		}
 		return writeFile(t, file, tables.String())

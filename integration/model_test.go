@@ -97,7 +97,7 @@ func (m *modelRun) startNodes(count int) {
 		program = bb.Released(m.t).Binary
 	}
 	const serverName = "edge.example"
-	cert, key, pool := certify(m.t, m.t.TempDir(), serverName)
+	cert, key, pool := bb.Certify(m.t, m.t.TempDir(), serverName)
 	plain := &http.Transport{DisableCompression: true, MaxIdleConnsPerHost: 64}
 	secure := &http.Transport{DisableCompression: true, ForceAttemptHTTP2: true, TLSClientConfig: &tls.Config{RootCAs: pool, ServerName: serverName}}
 	var nodes []*bb.Node

@@ -23,7 +23,7 @@ func TestACutBodyResetsTheConnectionOfAnHTTP10Client(t *testing.T) {
 		cut.wait(r)
 		panic(http.ErrAbortHandler)
 	})
-	cert, key, pool := certify(t, t.TempDir(), "edge.example")
+	cert, key, pool := bb.Certify(t, t.TempDir(), "edge.example")
 	node := bb.StartNode(t, origin.URL, "tls.listen=127.0.0.1:0", "tls.cert_file="+cert, "tls.key_file="+key)
 	secure, err := tls.Dial("tcp", node.TLSAddress, &tls.Config{RootCAs: pool, ServerName: "edge.example"})
 	if err != nil {

@@ -2,15 +2,10 @@ package integration
 
 import (
 	"bufio"
-	"crypto/ecdsa"
-	"crypto/elliptic"
-	"crypto/rand"
 	"crypto/tls"
 	"crypto/x509"
-	"encoding/pem"
 	"fmt"
 	"io"
-	"math/big"
 	"net"
 	"net/http"
 	"net/http/httptest"
@@ -43,28 +38,11 @@ func rawExchange(t testing.TB, n *bb.Node, request string) string {
 	return string(answer)
 }
 
-// certify writes a self-signed certificate for a name, and returns a pool that trusts it.
-func certify(t testing.TB, dir, name string) (certFile, keyFile string, pool *x509.CertPool) {
-	t.Helper()
-	key, _ := ecdsa.GenerateKey(elliptic.P256(), rand.Reader)
-	template := &x509.Certificate{SerialNumber: big.NewInt(1), DNSNames: []string{name}, NotAfter: time.Now().Add(time.Hour)}
-	der, err := x509.CreateCertificate(rand.Reader, template, template, key.Public(), key)
-	if err != nil {
-		t.Fatal(err)
-	}
-	keyDER, _ := x509.MarshalPKCS8PrivateKey(key)
-	certificate := pem.EncodeToMemory(&pem.Block{Type: "CERTIFICATE", Bytes: der})
-	pool = x509.NewCertPool()
-	pool.AppendCertsFromPEM(certificate)
-	return writeFile(t, filepath.Join(dir, "cert.pem"), string(certificate)),
-		writeFile(t, filepath.Join(dir, "key.pem"), string(pem.EncodeToMemory(&pem.Block{Type: "PRIVATE KEY", Bytes: keyDER}))), pool
-}
-
 func TestHTTP2AndACertificateReload(t *testing.T) {
 	large := bb.Content("large", 3<<20)
 	origin := bb.NewOrigin(t, func(w http.ResponseWriter, r *http.Request) { bb.Serve(w, r, large, cacheable) })
 	dir := t.TempDir()
-	cert, key, pool := certify(t, dir, "old.example")
+	cert, key, pool := bb.Certify(t, dir, "old.example")
 	node := bb.StartNode(t, origin.URL, "tls.listen=127.0.0.1:0", "tls.cert_file="+cert, "tls.key_file="+key)
 	fetch := func(name string, pool *x509.CertPool) {
 		client := &http.Client{Transport: &http.Transport{ForceAttemptHTTP2: true, TLSClientConfig: &tls.Config{RootCAs: pool, ServerName: name}}}
@@ -79,7 +57,7 @@ func TestHTTP2AndACertificateReload(t *testing.T) {
 		equal(t, "protocol", resp.Proto, "HTTP/2.0")
 	}
 	fetch("old.example", pool)
-	_, _, pool = certify(t, dir, "new.example")
+	_, _, pool = bb.Certify(t, dir, "new.example")
 	node.Signal(syscall.SIGHUP)
 	awaitLog(t, node, "reloaded")
 	fetch("new.example", pool)
@@ -100,7 +78,7 @@ func TestSitesFailOverAndPrivateAuthorities(t *testing.T) {
 	dead, general := bb.NewOrigin(t, echo("dead")), bb.NewOrigin(t, echo("general"))
 	broken := bb.NewOrigin(t, func(w http.ResponseWriter, _ *http.Request) { w.WriteHeader(http.StatusBadGateway) })
 	dead.Kill()
-	ca, key, _ := certify(t, t.TempDir(), "vault.example")
+	ca, key, _ := bb.Certify(t, t.TempDir(), "vault.example")
 	pair, _ := tls.LoadX509KeyPair(ca, key)
 	secure := httptest.NewUnstartedServer(echo("secure"))
 	secure.TLS = &tls.Config{Certificates: []tls.Certificate{pair}}

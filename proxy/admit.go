@@ -34,21 +34,36 @@ func (p *Proxy) ServeHTTP(w http.ResponseWriter, in *http.Request) {
 // ServeHit answers a GET for a fresh object straight onto the socket. For anything
 // else it writes nothing and returns false, and net/http goes on from the lookup.
 func (p *Proxy) ServeHit(c *front.Conn, in *front.Request) bool {
-	memory := p.hits.get()
-	r := &memory.request
-	p.admitter.admit(r, p.settings.Load(), arrivalBySocket(p.node.tasks.Context(), c, in))
-	stored := p.cache.lookup(r, r.began)
-	if p.isHit(r, stored) && memory.response.open(p.cache.store, stored) == nil {
-		p.cache.observe(r, stored)
-		p.ahead.prepareAfter(r, stored.Head)
-		p.responder.respond(socketTransport{c}, r, &memory.response.response, nil)
-		p.cache.release(stored)
-		p.hits.put(memory)
+	left := p.serveIfHit(socketTransport{c}, arrivalBySocket(p.node.tasks.Context(), c, in))
+	if left.request == nil {
 		return true
 	}
+	r, stored := left.request, left.stored
 	r.fields.Header = r.fields.Header.Clone() // the connection uses its own again
 	in.Continue = func(w http.ResponseWriter, in *http.Request) { p.serve(w, in, r, stored) }
 	return false
+}
+
+// unanswered is a request that has been admitted and looked up. It is empty after a hit.
+type unanswered struct {
+	request *request
+	stored  found
+}
+
+func (p *Proxy) serveIfHit(out transport, in arrival) unanswered {
+	memory := p.hits.get()
+	r := &memory.request
+	p.admitter.admit(r, p.settings.Load(), in)
+	stored := p.cache.lookup(r, r.began)
+	if !p.isHit(r, stored) || memory.response.open(p.cache.store, stored) != nil {
+		return unanswered{r, stored}
+	}
+	p.cache.observe(r, stored)
+	p.ahead.prepareAfter(r, stored.Head)
+	p.responder.respond(out, r, &memory.response.response, nil)
+	p.cache.release(stored)
+	p.hits.put(memory)
+	return unanswered{}
 }
 
 // isHit reports that the stored copy answers r with no further step.

@@ -36,7 +36,7 @@ func TestMain(m *testing.M) { goleak.VerifyTestMain(m) }
 // rig is a single node's proxy, with a real store and an origin on loopback.
 type rig struct {
 	*Proxy
-	t         *testing.T
+	t         testing.TB
 	store     *segcache.Store
 	originURL string
 
@@ -45,7 +45,7 @@ type rig struct {
 	received []http.Header
 }
 
-func newRig(t *testing.T, handler http.HandlerFunc) *rig {
+func newRig(t testing.TB, handler http.HandlerFunc) *rig {
 	g := &rig{t: t, handler: handler}
 	origin := httptest.NewServer(http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
 		g.mu.Lock()

@@ -63,20 +63,34 @@ func (c *cache) keepFetched(r *request, head *segcache.Head) fill.Keep {
 func (c *cache) keepCopy(r *request, head *segcache.Head) fill.Keep {
 	return func(size int64, body io.WriterTo) {
 		head := withSize(head, size)
-		if !worthKeeping(head) || r.Cluster.ReplicaShare == 0 && !head.Manifest || r.asker != nil {
-			return
-		}
-		if !r.isLive() && !head.Live && !r.belowTheTop() && c.policy.WantsReplica(time.Now(), r.demand(head.ID())) {
+		if c.wantsReplica(r, head) {
 			item := r.item(head)
 			item.Replica = true
 			if c.store.Put(head, body, item, r.listedAt(head)) == nil {
 				return
 			}
 		}
-		if r.isLive() || head.Manifest || r.identified && r.segment.Init {
+		if r.wantsCopyInRAM(head) {
 			c.hold(head, body)
 		}
 	}
+}
+
+// wantsCopy reports that keepCopy would try to keep a response.
+func (c *cache) wantsCopy(r *request, head *segcache.Head) bool {
+	return r.wantsCopyInRAM(head) || c.wantsReplica(r, head)
+}
+
+func (r *request) mayKeepCopy(head *segcache.Head) bool {
+	return worthKeeping(head) && (r.Cluster.ReplicaShare > 0 || head.Manifest) && r.asker == nil
+}
+
+func (c *cache) wantsReplica(r *request, head *segcache.Head) bool {
+	return r.mayKeepCopy(head) && !r.isLive() && !head.Live && !r.belowTheTop() && c.policy.WantsReplica(time.Now(), r.demand(head.ID()))
+}
+
+func (r *request) wantsCopyInRAM(head *segcache.Head) bool {
+	return r.mayKeepCopy(head) && (r.isLive() || head.Manifest || r.identified && r.segment.Init)
 }
 
 func (c *cache) hold(head *segcache.Head, body io.WriterTo) {

@@ -8,6 +8,7 @@ import (
 	"ravencache/cluster"
 	"ravencache/internal/httpcache"
 	"ravencache/internal/origin"
+	"ravencache/internal/socket"
 	"ravencache/segcache"
 )
 
@@ -23,10 +24,30 @@ type peerBody struct {
 }
 
 func (b *peerBody) Read(buffer []byte) (int, error) {
-	n, err := b.from.Read(buffer)
+	return b.account(b.from.Read(buffer))
+}
+
+// CanSplice implements socket.Splicer.
+func (b *peerBody) CanSplice() bool {
+	stream, ok := b.from.(socket.Splicer)
+	return ok && stream.CanSplice()
+}
+
+// Splice implements socket.Splicer.
+func (b *peerBody) Splice(into *socket.Pipe, most int) (int, error) {
+	if stream, ok := b.from.(socket.Splicer); ok {
+		return b.account(stream.Splice(into, most))
+	}
+	return 0, socket.ErrCannotSplice
+}
+
+// account takes the outcome of a read, and turns to the origin if that has failed.
+func (b *peerBody) account(n int, err error) (int, error) {
 	b.read += int64(n)
-	var reported cluster.Failure // the peer is well, and its own source broke
-	if err == nil || errors.Is(err, io.EOF) || errors.As(err, &reported) || b.resumed {
+	if err == nil || errors.Is(err, io.EOF) || errors.Is(err, socket.ErrCannotSplice) || b.resumed {
+		return n, err
+	}
+	if errors.As(err, new(cluster.Failure)) { // the peer is well, and its own source broke
 		return n, err
 	}
 	if b.read == b.head.Size {

@@ -5,6 +5,7 @@ import (
 	"errors"
 	"fmt"
 	"io"
+	"net/http"
 	"path"
 	"time"
 
@@ -134,7 +135,9 @@ func (c *peerClient) transfer(f *sharedFill, r *request, peer *cluster.Peer, q *
 	})
 	slowHereToo := opinion.end() || c.reach.trouble() != nil
 	endWait()
-	keepGoing()
+	if dropped := !keepGoing(); dropped && err == nil { // or its broken body would be resumed from the origin
+		err = context.Canceled
+	}
 	stuck := errors.Is(context.Cause(ctx), errPeerStuck)
 	if stuck {
 		peer.Avoid(errCutOff)
@@ -166,7 +169,19 @@ func (c *peerClient) transfer(f *sharedFill, r *request, peer *cluster.Peer, q *
 	if !voucher.Admit(res.Head, res.trail.fetched) || !c.accepts(r, res) {
 		return from.Close()
 	}
+	if answer.IsStoredHit() && r.takesWhole(res.Head) && !c.cache.wantsCopy(r, res.Head) && f.Relay(responded(res), from, res.Size) {
+		return nil
+	}
 	return c.publish(f, r, res, c.waits.Body(r.key, from))
+}
+
+// takesWhole reports that r's viewer will read a body once, from its start to its end, as it is.
+func (r *request) takesWhole(h *segcache.Head) bool {
+	if r.purpose != peerproto.ForViewer || r.asker != nil || r.method != http.MethodGet || h.Manifest || h.IsBlock() || h.Size <= 0 {
+		return false
+	}
+	_, unreadIndex := r.unreadIndexIn(h)
+	return unreadIndex == 0 && !r.mustGunzip(h) && r.partOf(h, h.Size).length == h.Size
 }
 
 // bornAtLatest allows for the time that a peer's answer, which states an age, spent on its way

@@ -3,6 +3,7 @@ package proxy
 import (
 	"context"
 	"errors"
+	"io"
 	"net/http"
 	"sync/atomic"
 	"time"
@@ -80,10 +81,18 @@ func (s *peerServer) serveObject(ctx context.Context, call *cluster.Call) error 
 	got, err := s.filler.obtain(r, s.lookup(r))
 	defer got.response.discard()
 	answer := s.answerFor(r, got, err)
+	sink := peerSink{call.Body(answer.Kind != peerproto.Object || r.mayHoldSecrets(got.response)), &s.counters.PeerBytesSent}
 	if err := call.Message(answer.Encode()); err != nil || answer.Kind != peerproto.Object {
 		return err
 	}
-	return got.response.body.Send(ctx, peerSink{call, &s.counters.PeerBytesSent}, 0, got.response.Size)
+	return got.response.body.Send(ctx, sink, 0, got.response.Size)
+}
+
+// mayHoldSecrets reports a body that is encrypted between nodes whatever the settings: a
+// manifest with its signed URLs, an error page, or anything that is as small as a key.
+func (r *request) mayHoldSecrets(res *response) bool {
+	const largestKey = 1024
+	return res.Manifest || res.BadManifest || res.own || res.Size != httpcache.Open && res.Size <= largestKey || r.titles.Index.IsDecryptionKey(r.key)
 }
 
 // lookup leaves out a stale copy that this node is not to validate or serve.
@@ -224,14 +233,19 @@ func (s *peerServer) serveInvalidation(_ context.Context, call *cluster.Call) er
 	return nil
 }
 
+// peerSink counts what goes to a peer.
 type peerSink struct {
-	call *cluster.Call
+	cluster.Body
 	sent *atomic.Uint64
 }
 
 func (s peerSink) Write(b []byte) (int, error) {
 	s.sent.Add(uint64(len(b)))
-	return s.call.Write(b)
+	return s.Body.Write(b)
 }
 
-func (peerSink) Flush() {}
+func (s peerSink) ReadFrom(r io.Reader) (int64, error) {
+	n, err := s.Body.ReadFrom(r)
+	s.sent.Add(uint64(n))
+	return n, err
+}

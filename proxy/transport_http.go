@@ -11,7 +11,9 @@ import (
 	"sync"
 	"time"
 
+	"ravencache/internal/front"
 	"ravencache/internal/origin"
+	"ravencache/internal/socket"
 	"ravencache/proxy/internal/body"
 )
 
@@ -30,8 +32,13 @@ func arrivalByHTTP(in *http.Request) arrival {
 type httpTransport struct {
 	w        http.ResponseWriter
 	control  *http.ResponseController
+	socket   *socket.Conn // nil under another server than the node's own
+	isHTTP2  bool
 	patience time.Duration
-	sent     int64
+
+	sent      int64
+	gathering bool
+	deadline  time.Time
 
 	mu    sync.Mutex
 	begun bool // the final head has been written
@@ -39,7 +46,10 @@ type httpTransport struct {
 
 // attachHTTP gives r the client's context, its upload and a way to its 1xx responses.
 func attachHTTP(w http.ResponseWriter, in *http.Request, r *request) *httpTransport {
-	t := &httpTransport{w: w, control: http.NewResponseController(w), patience: r.Server.SendTimeout.Std()}
+	t := &httpTransport{
+		w: w, control: http.NewResponseController(w), socket: front.SocketOf(in),
+		isHTTP2: in.ProtoMajor == 2, patience: r.Server.SendTimeout.Std(),
+	}
 	r.ctx = in.Context()
 	if r.uploadLength = in.ContentLength; r.uploadLength != 0 {
 		r.upload = body.WithReader(in.Body, uploadReader{in.Body, t})
@@ -60,9 +70,9 @@ func (t *httpTransport) sendInterim(interim origin.Interim) {
 	earlier := h.Clone()
 	clear(h)
 	maps.Copy(h, interim.Header)
-	t.extendDeadline()
+	t.beginWrite()
 	t.w.WriteHeader(interim.Status)
-	_ = t.control.SetWriteDeadline(time.Time{})
+	t.endWrites()
 	clear(h)
 	maps.Copy(h, earlier)
 }
@@ -77,7 +87,8 @@ func (t *httpTransport) endInterims() {
 func (t *httpTransport) send(ctx context.Context, h head, b body.Body, offset, length int64) (int64, error) {
 	t.endInterims()
 	h.setOn(t.w.Header())
-	t.extendDeadline()
+	t.beginWrite()
+	defer t.finish()
 	t.w.WriteHeader(h.status)
 	if length == 0 {
 		return 0, nil
@@ -89,19 +100,58 @@ func (t *httpTransport) send(ctx context.Context, h head, b body.Body, offset, l
 	return t.sent, err
 }
 
-func (t *httpTransport) extendDeadline() { _ = t.control.SetWriteDeadline(time.Now().Add(t.patience)) }
+// beginWrite has the socket gather what follows, and bounds the wait for the client.
+func (t *httpTransport) beginWrite() {
+	if t.socket != nil && !t.gathering {
+		t.gathering = true
+		t.socket.Gather()
+	}
+	if t.socket != nil && !t.isHTTP2 { // the socket watches its own progress, but not a stream's
+		return
+	}
+	// Moving the deadline is a message to another goroutine, so it is set a little too far and seldom.
+	if now := time.Now(); t.deadline.Sub(now) < t.patience {
+		t.deadline = now.Add(t.patience + t.patience/8)
+		_ = t.control.SetWriteDeadline(t.deadline)
+	}
+}
+
+// finish leaves HTTP/2's last bytes for the frame that ends the stream, which follows the handler.
+func (t *httpTransport) finish() {
+	if t.gathering && t.isHTTP2 {
+		t.gathering = false
+		t.socket.FinishWithNext()
+	}
+	t.stopGathering()
+}
+
+func (t *httpTransport) stopGathering() {
+	if t.gathering {
+		t.gathering = false
+		_ = t.socket.Finish() // the next write reports a failure
+	}
+}
 
 func (t *httpTransport) Write(p []byte) (int, error) {
-	t.extendDeadline()
+	t.beginWrite()
 	n, err := t.w.Write(p)
 	t.sent += int64(n)
 	return n, err
 }
 
-// ReadFrom lets a file reach sendfile.
+// ReadFrom lets the socket choose how a file or a peer's body is sent.
 func (t *httpTransport) ReadFrom(r io.Reader) (int64, error) {
-	t.extendDeadline()
-	n, err := io.Copy(t.w, r)
+	from, isSource := r.(socket.Source)
+	direct, isHTTP1 := t.w.(io.ReaderFrom)
+	switch {
+	case !isSource || t.socket == nil:
+		return io.Copy(struct{ io.Writer }{t}, r)
+	case !isHTTP1:
+		return t.socket.Copy(t, from)
+	}
+	t.beginWrite()
+	_ = t.control.Flush() // or net/http would read the first bytes itself
+	n, err := direct.ReadFrom(from)
 	t.sent += n
 	return n, err
 }
@@ -109,9 +159,17 @@ func (t *httpTransport) ReadFrom(r io.Reader) (int64, error) {
 // Flush comes before a wait for more bytes. That wait is not the client's fault,
 // and HTTP/2 would reset the stream if the deadline passed during it.
 func (t *httpTransport) Flush() {
-	t.extendDeadline()
+	t.beginWrite()
 	_ = t.control.Flush()
-	_ = t.control.SetWriteDeadline(time.Time{})
+	t.endWrites()
+}
+
+func (t *httpTransport) endWrites() {
+	t.stopGathering()
+	if !t.deadline.IsZero() {
+		t.deadline = time.Time{}
+		_ = t.control.SetWriteDeadline(t.deadline)
+	}
 }
 
 type uploadReader struct {

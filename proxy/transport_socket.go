@@ -11,7 +11,10 @@ import (
 )
 
 func arrivalBySocket(ctx context.Context, c *front.Conn, in *front.Request) arrival {
-	return arrival{ctx: ctx, method: http.MethodGet, target: in.Target, host: in.Host, header: in.Header, client: in.Client, local: c.LocalAddr()}
+	return arrival{
+		ctx: ctx, method: http.MethodGet, target: in.Target, host: in.Host, header: in.Header,
+		client: in.Client, local: c.LocalAddr(), secure: c.IsSecure(),
+	}
 }
 
 // socketTransport sends a stored body with its head in one system call, or by sendfile.
@@ -28,7 +31,9 @@ func (t socketTransport) send(_ context.Context, h head, b body.Body, offset, le
 		return t.conn.Send(text, inRAM.All()[offset:][:length])
 	}
 	if file, ok := b.(*body.File); ok {
-		return t.conn.SendFile(text, file.Stored.File, file.Stored.Warm, offset, length)
+		part := file.Part(offset, length)
+		part.Fresh = true
+		return t.conn.SendFile(text, part)
 	}
 	t.conn.Close()
 	return 0, errNotStored

@@ -12,7 +12,7 @@ import (
 // one, which shows in latency.
 const (
 	leastGarbage = 48 << 20
-	leastPercent = 25
+	leastPercent = 10
 )
 
 // paceCollector keeps the room for garbage between those two, until ctx ends.

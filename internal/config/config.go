@@ -110,6 +110,7 @@ type Cluster struct {
 	PeerCost         float64  `toml:"peer_cost"`
 	ReplicaShare     float64  `toml:"replica_share"`
 	PeerTimeout      Duration `toml:"peer_timeout"`
+	EncryptBodies    bool     `toml:"encrypt_bodies"`
 }
 
 // RNI names the source of radio throughput.
@@ -193,11 +194,12 @@ func Defaults() Config {
 			JobTimeout:  Duration(10 * time.Second),
 		},
 		Cluster: Cluster{
-			Listen:       "0.0.0.0:7946",
-			PeerListen:   "0.0.0.0:7947",
-			PeerCost:     policy.PeerCost,
-			ReplicaShare: policy.ReplicaShare,
-			PeerTimeout:  Duration(750 * time.Millisecond),
+			Listen:        "0.0.0.0:7946",
+			PeerListen:    "0.0.0.0:7947",
+			PeerCost:      policy.PeerCost,
+			ReplicaShare:  policy.ReplicaShare,
+			PeerTimeout:   Duration(750 * time.Millisecond),
+			EncryptBodies: true,
 		},
 		RNI:  RNI{Source: "none", Unit: "kbit/s", Interval: Duration(5 * time.Second)},
 		Warm: Warm{Rate: 50 << 20},

@@ -2,6 +2,7 @@ package front
 
 import (
 	"bufio"
+	"bytes"
 	"errors"
 	"net"
 	"time"
@@ -29,7 +30,7 @@ func (s *Server) isBalancer(c *net.TCPConn) bool {
 // reports whether the connection can go on. A balancer's own checks may come without.
 func (c *Conn) readProxyHeader() bool {
 	_ = c.SetReadDeadline(time.Now().Add(c.server.limits.HeaderTimeout.Std()))
-	in := bufio.NewReaderSize(c.TCPConn, maxProxyHeader)
+	in := bufio.NewReaderSize(c.link.Conn, maxProxyHeader)
 	if _, err := in.Peek(1); err != nil {
 		return false
 	}
@@ -41,10 +42,10 @@ func (c *Conn) readProxyHeader() bool {
 		c.server.log.Debug("a PROXY header could not be read", zap.Stringer("from", c.RemoteAddr()), zap.Error(err))
 		return false
 	case header.Command.IsProxy():
-		c.viewer, _, _ = header.TCPAddrs()
+		c.link.viewer, _, _ = header.TCPAddrs()
 	}
 	rest, _ := in.Peek(in.Buffered())
-	c.unread = append(c.unread, rest...)
+	c.link.early = bytes.Clone(rest)
 	return c.SetReadDeadline(time.Time{}) == nil
 }
 
@@ -58,14 +59,3 @@ func awaitVersion1Line(in *bufio.Reader) {
 		}
 	}
 }
-
-// RemoteAddr is the viewer's address, where a PROXY header has given it.
-func (c *Conn) RemoteAddr() net.Addr {
-	if c.viewer != nil {
-		return c.viewer
-	}
-	return c.TCPConn.RemoteAddr()
-}
-
-// RemoteAddr implements net.Conn.
-func (l *loan) RemoteAddr() net.Addr { return l.owner.RemoteAddr() }

@@ -2,13 +2,14 @@ package front
 
 import (
 	"bytes"
+	"crypto/tls"
 	"net"
 	"net/http"
 	"slices"
-	"sync"
 	"sync/atomic"
-	"syscall"
 	"time"
+
+	"ravencache/internal/socket"
 )
 
 const (
@@ -17,63 +18,71 @@ const (
 	maxOwnHead = 16 << 10
 )
 
+// stream carries HTTP: it is a link, or TLS over one.
+type stream interface {
+	net.Conn
+	CloseWrite() error
+}
+
 // Conn is a client's connection.
 type Conn struct {
-	*net.TCPConn
+	stream
+	link   *link
+	secure *tls.Conn // nil for plain HTTP
 	server *Server
-	raw    syscall.RawConn
-	viewer *net.TCPAddr // from a PROXY header
-	closed sync.Once
-	ours   atomic.Bool // serve is running
+	ours   atomic.Bool // run has not returned
 	idle   atomic.Bool // and is waiting for a request
 
 	buffer  []byte
 	unread  []byte // within buffer
 	request Request
 	scratch []byte
-	in      reception
-	out     transfer
+	part    socket.FilePart
 	broken  bool
 
-	// Deadlines are moved once a second at most, since that is not free.
-	idleSet, sendSet time.Time
+	idleSet time.Time // the deadline is moved once a second at most, since that is not free
 }
 
 func newConn(s *Server, tcp *net.TCPConn) *Conn {
-	c := &Conn{TCPConn: tcp, server: s}
-	c.raw, _ = tcp.SyscallConn()
+	c := &Conn{server: s}
+	c.link = &link{Conn: socket.New(tcp, &s.buffers, s.limits.SendTimeout.Std()), forget: func() { s.forget(c) }}
+	c.stream = c.link
 	return c
 }
 
-// Close implements net.Conn.
-func (c *Conn) Close() error {
-	err := c.TCPConn.Close()
-	c.closed.Do(func() { c.server.forget(c) })
-	return err
-}
+// IsSecure reports that the client has come by TLS.
+func (c *Conn) IsSecure() bool { return c.secure != nil }
 
 // Read gives first what was read before the connection was given away.
 func (c *Conn) Read(p []byte) (int, error) {
 	if len(c.unread) == 0 {
-		return c.TCPConn.Read(p)
+		return c.stream.Read(p)
 	}
 	n := copy(p, c.unread)
 	c.unread = c.unread[n:]
 	return n, nil
 }
 
-// Scratch is an empty buffer for a response's head.
-func (c *Conn) Scratch() []byte { return c.scratch[:0] }
-
-func (c *Conn) serve() {
+// run has the connection until it ends or is given away. settings is nil for plain HTTP.
+func (c *Conn) run(settings *tls.Config) {
+	if c.server.isBalancer(c.link.TCPConn) && !c.readProxyHeader() {
+		c.Close()
+		return
+	}
 	c.ours.Store(true)
 	defer c.ours.Store(false)
 	defer func() {
 		if fault := recover(); fault != nil { // as net/http does: one request must not end the node
 			c.server.log.Sugar().Errorw("panic while serving a hit", "panic", fault)
-			c.Close()
+			c.link.Close()
 		}
 	}()
+	if settings == nil || c.shakeHands(settings) {
+		c.serve()
+	}
+}
+
+func (c *Conn) serve() {
 	c.request.Header = http.Header{}
 	c.request.Client, _, _ = net.SplitHostPort(c.RemoteAddr().String())
 	for first := true; !c.broken; first = false {
@@ -84,7 +93,7 @@ func (c *Conn) serve() {
 		kind := c.request.parse(head)
 		if kind == foreign {
 			_ = c.SetDeadline(time.Time{})
-			c.server.desk.pass(c)
+			c.server.desk.pass(c.forHTTP(c))
 			return
 		}
 		c.unread = c.unread[len(head):]
@@ -131,7 +140,7 @@ const lastCall = 20 * time.Millisecond
 
 func (c *Conn) wake() {
 	if c.idle.Load() {
-		_ = c.SetReadDeadline(time.Now().Add(lastCall))
+		_ = c.link.SetReadDeadline(time.Now().Add(lastCall))
 	}
 }
 
@@ -140,7 +149,7 @@ func (c *Conn) readMore() error {
 	if len(c.buffer) == cap(c.buffer) {
 		c.buffer = slices.Grow(c.buffer, max(firstBuffer, len(c.buffer)))
 	}
-	n, err := c.receive(c.buffer[len(c.buffer):cap(c.buffer)])
+	n, err := c.stream.Read(c.buffer[len(c.buffer):cap(c.buffer)])
 	c.unread = c.buffer[:len(c.buffer)+n]
 	return err
 }

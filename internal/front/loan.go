@@ -3,7 +3,6 @@ package front
 import (
 	"bytes"
 	"io"
-	"net"
 	"net/http"
 	"os"
 	"sync"
@@ -14,7 +13,7 @@ import (
 // loan is a connection as net/http has it for one request: it reads that
 // request's head and never a byte of the next.
 type loan struct {
-	*net.TCPConn
+	stream
 	owner    *Conn
 	head     []byte
 	handler  http.HandlerFunc // nil for the server's own
@@ -29,13 +28,14 @@ type loan struct {
 // carry another.
 func (c *Conn) lend(head []byte) bool {
 	l := &loan{
-		TCPConn: c.TCPConn, owner: c, head: bytes.Clone(head), handler: c.request.Continue,
+		stream: c.stream, owner: c, head: bytes.Clone(head), handler: c.request.Continue,
 		interrupt: make(chan struct{}, 1), returned: make(chan struct{}),
 	}
 	c.request.Continue = nil
-	c.server.desk.pass(l)
+	c.server.desk.pass(c.forHTTP(l))
 	<-l.returned
-	c.idleSet, c.sendSet = time.Time{}, time.Time{}
+	c.idleSet = time.Time{}
+	_ = c.SetWriteDeadline(time.Time{})
 	return l.answered.Load()
 }
 
@@ -70,8 +70,11 @@ func (l *loan) SetReadDeadline(t time.Time) error {
 		default:
 		}
 	}
-	return l.TCPConn.SetReadDeadline(t)
+	return l.stream.SetReadDeadline(t)
 }
+
+// ReadFrom implements io.ReaderFrom.
+func (l *loan) ReadFrom(r io.Reader) (int64, error) { return l.owner.ReadFrom(r) }
 
 // Close returns the connection to its owner.
 func (l *loan) Close() error {

@@ -1,10 +1,10 @@
 // Package front accepts players' connections.
 //
 // net/http costs more for a request than a hit itself does, and writes twice.
-// So on plain HTTP/1.1 this package reads each request head first, and offers
+// So on HTTP/1.1, plain or over TLS, this package reads each request head first, and offers
 // the strictly well-formed GETs to the handler as hits. For any other request
 // it lends the connection to net/http, and at the least doubt it gives it away
-// for good. TLS and HTTP/2 go to net/http directly.
+// for good. HTTP/2 goes to net/http after the handshake.
 package front
 
 import (
@@ -21,6 +21,7 @@ import (
 	"go.uber.org/zap"
 
 	"ravencache/internal/config"
+	"ravencache/internal/socket"
 	"ravencache/internal/stats"
 )
 
@@ -46,6 +47,7 @@ type Server struct {
 	log      *zap.Logger
 	http     *http.Server
 	desk     desk
+	buffers  socket.Buffers
 
 	balancers atomic.Pointer[config.Networks]
 	stopping  atomic.Bool
@@ -66,10 +68,12 @@ func NewServer(h Handler, limits config.Server, counters *stats.Counters, log *z
 	s.http = &http.Server{
 		Handler: http.HandlerFunc(s.serveHTTP), ErrorLog: errorLog, MaxHeaderBytes: maxHeaderBytes,
 		ReadHeaderTimeout: limits.HeaderTimeout.Std(), IdleTimeout: limits.IdleTimeout.Std(),
-		HTTP2:       &http.HTTP2Config{MaxConcurrentStreams: maxStreams, WriteByteTimeout: limits.SendTimeout.Std()},
-		ConnContext: func(ctx context.Context, c net.Conn) context.Context { return context.WithValue(ctx, connKey{}, c) },
+		HTTP2: &http.HTTP2Config{MaxConcurrentStreams: maxStreams},
+		ConnContext: func(ctx context.Context, c net.Conn) context.Context {
+			return context.WithValue(ctx, carrierKey{}, carrierOf(c))
+		},
 		ConnState: func(c net.Conn, state http.ConnState) {
-			if l, ok := c.(*loan); ok && state == http.StateIdle {
+			if l := carrierOf(c).loan; l != nil && state == http.StateIdle {
 				l.answered.Store(true)
 			}
 		},
@@ -78,21 +82,44 @@ func NewServer(h Handler, limits config.Server, counters *stats.Counters, log *z
 	return s
 }
 
-type connKey struct{}
+// carrier is what a request that net/http has read came by.
+type carrier struct {
+	link *link
+	loan *loan // nil if the connection was given away
+}
+
+type carrierKey struct{}
+
+func carrierOf(conn net.Conn) carrier {
+	switch c := conn.(type) {
+	case *tls.Conn:
+		return carrier{link: c.NetConn().(*link)}
+	case secured:
+		return carrierOf(c.borrowed)
+	case *loan:
+		return carrier{c.owner.link, c}
+	}
+	return carrier{link: conn.(*Conn).link}
+}
+
+// SocketOf is the socket beneath a request, or nil if it has come through another server.
+func SocketOf(r *http.Request) *socket.Conn {
+	if by, ok := r.Context().Value(carrierKey{}).(carrier); ok {
+		return by.link.Conn
+	}
+	return nil
+}
 
 func (s *Server) serveHTTP(w http.ResponseWriter, r *http.Request) {
 	if s.stopping.Load() { // or a busy client would stay until it is cut
 		w.Header().Set("Connection", "close")
 	}
-	conn, _ := r.Context().Value(connKey{}).(net.Conn)
-	if secure, ok := conn.(*tls.Conn); ok {
-		conn = secure.NetConn()
-	}
-	if lent, ok := conn.(*loan); ok && lent.handler != nil {
-		lent.handler(w, r)
-	} else if given, ok := conn.(*Conn); ok && !r.ProtoAtLeast(1, 1) {
-		s.serveHTTP10(w, r, given.TCPConn)
-	} else {
+	switch by := r.Context().Value(carrierKey{}).(carrier); {
+	case by.loan != nil && by.loan.handler != nil:
+		by.loan.handler(w, r)
+	case !r.ProtoAtLeast(1, 1):
+		s.serveHTTP10(w, r, by.link.TCPConn)
+	default:
 		s.handler.ServeHTTP(w, r)
 	}
 }
@@ -150,16 +177,7 @@ func (s *Server) take(raw *net.TCPConn, secure *tls.Config) {
 	s.mu.Unlock()
 	s.counters.Connections.Add(1)
 	s.serving.Add(1)
-	go func() {
-		switch {
-		case s.isBalancer(raw) && !c.readProxyHeader():
-			c.Close()
-		case secure != nil:
-			s.desk.pass(tls.Server(c, secure))
-		default:
-			c.serve()
-		}
-	}()
+	go c.run(secure)
 }
 
 func (s *Server) forget(c *Conn) {
@@ -187,7 +205,7 @@ func (s *Server) Shutdown(ctx context.Context) {
 	_ = s.http.Shutdown(ctx)
 	s.http.Close()
 	s.accepting.Wait()
-	s.each(func(c *Conn) { c.TCPConn.Close() })
+	s.each(func(c *Conn) { c.link.TCPConn.Close() })
 	s.serving.Wait()
 }
 
@@ -203,34 +221,3 @@ func (s *Server) busy() (busy bool) {
 	s.each(func(c *Conn) { busy = busy || c.ours.Load() })
 	return busy
 }
-
-// desk is the listener from which net/http takes the connections given to it.
-type desk struct {
-	conns  chan net.Conn
-	closed chan struct{}
-	once   sync.Once
-}
-
-func (d *desk) pass(c net.Conn) {
-	select {
-	case d.conns <- c:
-	case <-d.closed:
-		c.Close()
-	}
-}
-
-func (d *desk) Accept() (net.Conn, error) {
-	select {
-	case c := <-d.conns:
-		return c, nil
-	case <-d.closed:
-		return nil, net.ErrClosed
-	}
-}
-
-func (d *desk) Close() error {
-	d.once.Do(func() { close(d.closed) })
-	return nil
-}
-
-func (d *desk) Addr() net.Addr { return &net.TCPAddr{} }

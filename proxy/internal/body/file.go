@@ -3,36 +3,26 @@ package body
 import (
 	"context"
 	"io"
-	"os"
 
+	"ravencache/internal/socket"
 	"ravencache/segcache"
 )
-
-// sendStep is how much of a file must reach the client within one send timeout.
-const sendStep = 512 << 10
 
 // File is a body in the store. Its length is always known.
 type File struct {
 	Stored segcache.File
-
-	file   *os.File // takes Stored over, once net/http needs one
 	closed bool
 }
 
-// Send keeps the file inside a single LimitedReader, which sendfile needs.
+// Part is for a sink that sends from the file itself.
+func (b *File) Part(offset, length int64) socket.FilePart {
+	return socket.FilePart{File: b.Stored.File, Warm: b.Stored.Warm, Reader: &b.Stored, Offset: offset, Length: length}
+}
+
+// Send hands the file to a sink that is an io.ReaderFrom.
 func (b *File) Send(_ context.Context, w Sink, offset, length int64) error {
-	if b.file == nil {
-		b.file = os.NewFile(uintptr(b.Stored.File), "object")
-	}
-	if _, err := b.file.Seek(offset, io.SeekStart); err != nil {
-		return err
-	}
-	for ; length > 0; length -= sendStep {
-		if _, err := io.CopyN(w, b.file, min(length, sendStep)); err != nil {
-			return err
-		}
-	}
-	return nil
+	_, err := io.Copy(w, new(b.Part(offset, length)))
+	return err
 }
 
 // Close may be called twice.
@@ -41,9 +31,5 @@ func (b *File) Close() error {
 		return nil
 	}
 	b.closed = true
-	if b.file != nil {
-		go b.file.Close() // the last close of a deleted file waits for the disk
-		return nil
-	}
 	return b.Stored.Close()
 }

@@ -29,12 +29,14 @@ type Fill[Result any] struct {
 	exclusive bool
 	spool     *spool.Spool
 	bytes     body.Bytes
+	relay     *relay // the spool is then set later, or never
 
 	// rest is a body, or the end of one, that is not spooled: one reader takes it.
 	rest atomic.Pointer[body.Stream]
 
 	// These are guarded by the group's lock.
 	users    int // the producer is one
+	joined   bool
 	produced bool
 	unlisted bool
 }
@@ -85,17 +87,23 @@ func (f *Fill[Result]) IsExclusive() bool { return f.exclusive }
 // Body is the published body, or nil if there is none. It stays valid after Leave.
 func (f *Fill[Result]) Body() body.Body {
 	switch {
+	case f.relay != nil:
+		return &relayed[Result]{f.newReader()}
 	case f.spool != nil:
-		f.group.mu.Lock()
-		defer f.group.mu.Unlock()
-		f.users++
-		return &spooled[Result]{fill: f}
+		return new(f.newReader())
 	case f.exclusive:
 		return f.rest.Swap(nil)
 	case f.bytes != nil:
 		return f.bytes
 	}
 	return nil
+}
+
+func (f *Fill[Result]) newReader() spooled[Result] {
+	f.group.mu.Lock()
+	defer f.group.mu.Unlock()
+	f.users++
+	return spooled[Result]{fill: f}
 }
 
 // Leave ends a follower's use of the fill.

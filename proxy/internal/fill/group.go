@@ -75,7 +75,7 @@ func NewGroup[Result any](tasks *tasks.Group, spools *spool.Pool) *Group[Result]
 func (g *Group[Result]) Enter(key Key, isCurrent func(began time.Time) bool, produce Producer[Result]) (f *Fill[Result], leads bool) {
 	g.mu.Lock()
 	if f = g.listed[key]; f != nil && isCurrent(f.began) && (f.wanted.Err() == nil || key.Source == Origin) {
-		f.users++
+		f.users, f.joined = f.users+1, true
 		g.mu.Unlock()
 		return f, false
 	}
@@ -118,6 +118,20 @@ func (g *Group[Result]) start(f *Fill[Result], produce Producer[Result]) {
 func (g *Group[Result]) unlist(f *Fill[Result]) {
 	g.mu.Lock()
 	defer g.mu.Unlock()
+	g.unlistLocked(f)
+}
+
+// unlistIfUnshared does so only if its leader is still there, and nobody has joined.
+func (g *Group[Result]) unlistIfUnshared(f *Fill[Result]) (unshared bool) {
+	g.mu.Lock()
+	defer g.mu.Unlock()
+	if unshared = f.users == 2 && !f.joined; unshared {
+		g.unlistLocked(f)
+	}
+	return unshared
+}
+
+func (g *Group[Result]) unlistLocked(f *Fill[Result]) {
 	if f.unlisted {
 		return
 	}

@@ -34,7 +34,7 @@ func (f *Fill[Result]) PassInterim(interim origin.Interim) {
 	}
 }
 
-// A producer calls at most one of Announce, HandOver, Deliver and Stream.
+// A producer calls at most one of Announce, HandOver, Deliver and Stream, or succeeds with Relay.
 
 // Announce publishes a result without a body.
 func (f *Fill[Result]) Announce(result Result) {
@@ -70,9 +70,14 @@ func (f *Fill[Result]) Stream(result Result, from io.ReadCloser, size, limit int
 		f.HandOver(result, from)
 		return nil
 	}
-	s := f.group.spools.New()
-	f.spool = s
+	f.spool = f.group.spools.New()
 	f.publish(result)
+	return f.pour(from, size, limit, keep)
+}
+
+// pour fills the spool.
+func (f *Fill[Result]) pour(from io.ReadCloser, size, limit int64, keep Keep) error {
+	s := f.spool
 	end := spoolUpTo(s, from, size, limit)
 	forReaders := end
 	if errors.Is(end, ErrOverflow) || errors.Is(end, spool.ErrNoRoom) { // as while the disk stalls

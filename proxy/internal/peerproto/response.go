@@ -107,3 +107,8 @@ func DecodeResponse(data []byte) (*Response, error) {
 	}
 	return a, r.Err()
 }
+
+// IsStoredHit reports an object that the peer has whole, and so sends at full speed.
+func (a *Response) IsStoredHit() bool {
+	return a.Kind == Object && !a.Own && (a.Route == stats.Memory || a.Route == stats.Disk)
+}
