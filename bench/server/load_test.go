@@ -3,6 +3,7 @@
 package server
 
 import (
+	"flag"
 	"fmt"
 	"math"
 	"math/rand/v2"
@@ -17,7 +18,6 @@ import (
 )
 
 const (
-	rounds  = 9
 	runTime = "2s"
 	// summary makes wrk print what load reads.
 	summary = `
@@ -27,6 +27,8 @@ function done(s, latency)
 end
 `
 )
+
+var rounds = flag.Int("rounds", 9, "turns that each server takes; the median counts")
 
 type outcome struct{ microsPerRequest, perSecond, p99Micros float64 }
 
@@ -56,7 +58,7 @@ function request() i = i %% #all + 1 return all[i] end
 // of the first's ratios to it within a round, which a drifting machine moves less.
 func compare(b *testing.B, unit string, servers []server, measure func(server) float64) {
 	values, ratios := make([][]float64, len(servers)), make([][]float64, len(servers))
-	for round := range rounds {
+	for round := range *rounds {
 		for i, s := range servers {
 			values[i] = append(values[i], measure(s))
 			ratios[i] = append(ratios[i], values[0][round]/values[i][round])

@@ -4,14 +4,9 @@ package server
 
 import (
 	"bytes"
-	"encoding/binary"
 	"fmt"
-	"io"
 	"math/rand/v2"
-	"net"
 	"net/http"
-	"strings"
-	"sync"
 	"testing"
 	"time"
 
@@ -62,14 +57,14 @@ func BenchmarkManyObjects(b *testing.B) {
 		bb.Eventually(b, "readiness", func() bool { return node.Status().Ready })
 		indexed, residentKiB := time.Since(began), statusKiB(node.PID(), "RssAnon")
 		b.Run(fmt.Sprint(objects), func(b *testing.B) {
-			s, fetched := server{"ravencache", node.URL, node.PID()}, len(origin.Targets())
+			s, fetched := server{name: "ravencache", url: node.URL, pid: node.PID()}, len(origin.Targets())
 			for unit, among := range map[string]int{"us/hit-same-10k": 10_000, "us/hit-any": objects} {
 				var targets []string
 				for range 100_000 {
 					targets = append(targets, segmentTarget(rand.IntN(among)))
 				}
 				var costs []float64
-				for range rounds {
+				for range *rounds {
 					costs = append(costs, load(b, s, 32, cycle(targets)).microsPerRequest)
 				}
 				report(b, median(costs), unit)
@@ -87,40 +82,6 @@ func BenchmarkManyObjects(b *testing.B) {
 	}
 }
 
-// Of 5,000 connections 3,000 keep asking for hits, 1,000 never read a 4 MiB hit,
-// and 1,000 never read a 1 MiB miss of their own. The RAM tier is full.
-func BenchmarkConnections(b *testing.B) {
-	small, large, huge := segmentOrigin(b, 64<<10), segmentOrigin(b, 1<<20), segmentOrigin(b, 4<<20)
-	origin := bb.NewOrigin(b, func(w http.ResponseWriter, r *http.Request) {
-		from := small
-		if strings.HasPrefix(r.URL.Path, "/miss") {
-			from = large
-		} else if r.URL.Path == "/huge" {
-			from = huge
-		}
-		from.Config.Handler.ServeHTTP(w, r)
-	})
-	s, node := startRavencache(b, origin.URL)
-	const segments = 6000
-	fill(b, []server{s, s}, segments)
-	node.Get("/huge")
-	for i := range 2000 {
-		conn, err := net.Dial("tcp", strings.TrimPrefix(s.url, "http://"))
-		if err != nil {
-			b.Fatal(err)
-		}
-		defer conn.Close()
-		_ = conn.(*net.TCPConn).SetReadBuffer(4096)
-		fmt.Fprintf(conn, "GET %s HTTP/1.1\r\nHost: x\r\n\r\n", []string{"/huge", fmt.Sprint("/miss", i)}[i%2])
-	}
-	bb.Eventually(b, "the misses", func() bool { return node.Status().Cache.Objects >= segments+1000 })
-	for range rounds {
-		load(b, s, 3000, cycle(zipfMix(segments))+"function delay() return math.random(100, 400) end")
-	}
-	report(b, statusKiB(s.pid, "VmHWM")/1024, "peak-MiB")
-	report(b, float64(node.Status().Cache.MemoryBytes)/(1<<20), "RAM-tier-MiB")
-}
-
 // Unique URLs come at full speed to a small cache; memory must level off.
 func BenchmarkFlood(b *testing.B) {
 	files := openDir(b)
@@ -132,47 +93,5 @@ function request() i = i + 1 return wrk.format("GET", "/%d/" .. i) end`, run))
 		if run == 3 || run == 30 {
 			report(b, statusKiB(s.pid, "VmRSS")/1024, fmt.Sprintf("MiB-after-%dk-URLs", node.Status().Traffic.Requests/1000))
 		}
-	}
-}
-
-// Each chunk carries the time at which the origin wrote it.
-func BenchmarkChunkDelay(b *testing.B) {
-	const chunks, chunkSize, followers = 300, 8 << 10, 20
-	began := time.Now()
-	origin := bb.NewOrigin(b, func(w http.ResponseWriter, _ *http.Request) {
-		bb.SetFields(w, "Cache-Control: max-age=60")
-		for chunk := range chunks {
-			bb.Flush(w, binary.BigEndian.AppendUint64(make([]byte, chunkSize-8), uint64(time.Since(began))))
-			if time.Sleep(10 * time.Millisecond); chunk == 0 {
-				time.Sleep(time.Second) // for the followers to join
-			}
-		}
-	})
-	single, _ := startRavencache(b, origin.URL)
-	pair := bb.StartCluster(b, 2, origin.URL)
-	for unit, urls := range map[string][]string{"ms-one-node": {single.url}, "ms-slower-of-two-nodes": {pair[0].URL, pair[1].URL}} {
-		var mu sync.Mutex
-		delays := make([][]float64, len(urls))
-		var clients sync.WaitGroup
-		for i := range followers {
-			clients.Go(func() {
-				resp, err := bb.Open(b.Context(), http.MethodGet, urls[i%len(urls)]+"/chunked.m4s", nil)
-				if err != nil {
-					b.Error(err)
-					return
-				}
-				defer resp.Body.Close()
-				for chunk := make([]byte, chunkSize); err == nil; {
-					if _, err = io.ReadFull(resp.Body, chunk); err == nil {
-						delay := time.Since(began) - time.Duration(binary.BigEndian.Uint64(chunk[chunkSize-8:]))
-						mu.Lock()
-						delays[i%len(urls)] = append(delays[i%len(urls)], delay.Seconds()*1000)
-						mu.Unlock()
-					}
-				}
-			})
-		}
-		clients.Wait()
-		report(b, max(median(delays[0]), median(delays[len(urls)-1])), unit)
 	}
 }

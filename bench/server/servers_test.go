@@ -20,7 +20,10 @@ import (
 	bb "ravencache/internal/blackbox"
 )
 
-const serverCore, loadCore = "0", "1"
+const (
+	serverCore, loadCore = "0", "1"
+	cipherSuite          = "TLS_AES_128_GCM_SHA256"
+)
 
 func TestMain(m *testing.M) { os.Exit(bb.Main(m)) }
 
@@ -28,6 +31,9 @@ func TestMain(m *testing.M) { os.Exit(bb.Main(m)) }
 type server struct {
 	name, url string
 	pid       int
+	tlsURL    string
+	cacheDir  string
+	behind    *server // whose CPU counts too
 }
 
 func tool(b *testing.B, name string) string {
@@ -72,22 +78,26 @@ func freeAddress(b *testing.B) string {
 func launch(b *testing.B, name, core, address string, command ...string) server {
 	p := bb.Spawn(b, "taskset", append([]string{"-c", core}, command...)...)
 	bb.Eventually(b, name, func() bool { return bb.Try(b.Context(), http.MethodGet, "http://"+address+"/up", nil).Err == nil })
-	return server{name, "http://" + address, p.PID()}
+	return server{name: name, url: "http://" + address, pid: p.PID()}
 }
 
 // runNginx starts one worker. DIR in the directives is a directory of its own.
 func runNginx(b *testing.B, core, shared, location string) server {
-	dir, address := openDir(b), freeAddress(b)
+	dir, address, tlsAddress := openDir(b), freeAddress(b), freeAddress(b)
+	bb.Certify(b, dir, "localhost")
 	conf := write(b, dir, "nginx.conf", strings.ReplaceAll(fmt.Sprintf(`daemon off; worker_processes 1; pid DIR/pid; error_log DIR/error.log;
 events { worker_connections 8192; }
 http {
   access_log off; sendfile on; tcp_nopush on; keepalive_requests 100000000; open_file_cache max=30000 inactive=10m; open_file_cache_valid 10m;
   client_body_temp_path DIR/t1; proxy_temp_path DIR/t2; fastcgi_temp_path DIR/t3; uwsgi_temp_path DIR/t4; scgi_temp_path DIR/t5;
   %s
-  server { listen %s; location / { %s } }
+  ssl_certificate DIR/cert.pem; ssl_certificate_key DIR/key.pem; ssl_protocols TLSv1.3; ssl_conf_command Ciphersuites `+cipherSuite+`;
+  server { listen %s; listen %s ssl http2; location / { %s } }
 }
-worker_rlimit_nofile %d;`, shared, address, location, descriptorLimit()), "DIR", dir))
-	return launch(b, "nginx", core, address, tool(b, "nginx"), "-e", dir+"/error.log", "-c", conf)
+worker_rlimit_nofile %d;`, shared, address, tlsAddress, location, descriptorLimit()), "DIR", dir))
+	s := launch(b, "nginx", core, address, tool(b, "nginx"), "-e", dir+"/error.log", "-c", conf)
+	s.tlsURL, s.cacheDir = "https://"+tlsAddress, dir+"/cache"
+	return s
 }
 
 func startNginx(b *testing.B, origin string, size int64, directives ...string) server {
@@ -105,7 +115,8 @@ func startVarnish(b *testing.B, origin string) server {
 }
 
 func startRavencache(b *testing.B, origin string, settings ...string) (server, *bb.Node) {
-	node := bb.StartNode(b, origin, settings...)
+	cert, key, _ := bb.Certify(b, b.TempDir(), "localhost")
+	node := bb.StartNode(b, origin, append(settings, "tls.listen=127.0.0.1:0", "tls.cert_file="+cert, "tls.key_file="+key)...)
 	return pin("ravencache", node), node
 }
 
@@ -113,7 +124,7 @@ func startRavencache(b *testing.B, origin string, settings ...string) (server, *
 func pin(name string, node *bb.Node) server {
 	node.Wrapper = []string{"taskset", "-c", serverCore}
 	node.Restart()
-	return server{name, node.URL, node.PID()}
+	return server{name: name, url: node.URL, pid: node.PID(), tlsURL: "https://" + node.TLSAddress, cacheDir: node.Dir}
 }
 
 func procFields(pid int) []string {
@@ -140,6 +151,9 @@ func (s server) cpu() time.Duration {
 	for field := range strings.FieldsSeq(string(children)) {
 		child, _ := strconv.Atoi(field)
 		total += ticks(child, 14, 15)
+	}
+	if s.behind != nil {
+		total += s.behind.cpu()
 	}
 	return total
 }
