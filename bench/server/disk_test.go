@@ -31,13 +31,23 @@ func BenchmarkColdDisk(b *testing.B) {
 	servers := []server{ours, startNginx(b, origin.URL, 2<<30), threaded}
 	fill(b, servers, segments)
 	fetched := len(origin.Targets())
+	turns := map[string][]coldTurn{}
+	for range *rounds {
+		for _, s := range servers {
+			turns[s.name] = append(turns[s.name], readCold(b, s, firstTargets(segments)))
+		}
+	}
 	for unit, pick := range map[string]func(coldTurn) float64{
 		"us":         func(t coldTurn) float64 { return t.microsPerHit },
 		"hits/s":     func(t coldTurn) float64 { return t.perSecond },
 		"hot-p99-us": func(t coldTurn) float64 { return t.hotP99Micros },
 	} {
 		b.Run(strings.ReplaceAll(unit, "/", "-per-"), func(b *testing.B) {
-			compare(b, unit, servers, func(s server) float64 { return pick(readCold(b, s, firstTargets(segments))) })
+			taken := map[string]int{}
+			compare(b, unit, servers, func(s server) float64 {
+				taken[s.name]++
+				return pick(turns[s.name][taken[s.name]-1])
+			})
 		})
 	}
 	if len(origin.Targets()) != fetched {

@@ -53,7 +53,7 @@ func BenchmarkBudgetUnderOverload(b *testing.B) {
 	origin := mediaOrigin(b, segmentOrigin(b, 1))
 	for _, budget := range []float64{0.25, 0.5, 1} {
 		b.Run(fmt.Sprint(budget, "cores"), func(b *testing.B) {
-			node := bb.StartNode(b, origin.URL, fmt.Sprint("transrate.cpu_budget=", budget), "cache.size=1GiB")
+			node := bb.StartNode(b, origin.URL, fmt.Sprint("transrate.cpu_budget=", budget), "transrate.max_wait=2s", "cache.size=1GiB")
 			ctx, cancel := context.WithTimeout(b.Context(), 30*time.Second)
 			defer cancel()
 			before, began := ticks(node.PID(), 16, 17), time.Now()
