@@ -18,6 +18,8 @@ type budget struct {
 	updated time.Time
 	running int
 	refused time.Time // when a job last was
+	// studiesPaid is when studies will have earned what they have cost, at their share of the budget.
+	studiesPaid time.Time
 }
 
 func newBudget(now time.Time, cores float64) budget {
@@ -80,10 +82,23 @@ func (b *budget) finish(now time.Time, expected, used time.Duration) {
 	b.refill(now)
 }
 
-// charge is for work that took no slot.
-func (b *budget) charge(now time.Time, used time.Duration) {
+// studyShare leaves jobs the rest of the budget, however many new titles come.
+const studyShare = 0.5
+
+// affordsStudy asks less than affords does, since no job of a new pair can run before its study.
+func (b *budget) affordsStudy(now time.Time) bool {
 	b.refill(now)
-	b.balance -= used.Seconds()
+	return b.cores > 0 && b.balance >= 0 && b.studiesPaid.Sub(now) <= burst
+}
+
+// chargeStudy is for work that takes no slot.
+func (b *budget) chargeStudy(now time.Time, used time.Duration) {
+	b.refill(now)
+	if b.balance -= used.Seconds(); b.studiesPaid.Before(now) {
+		b.studiesPaid = now
+	}
+	const leastCores = 0.001 // the budget may have been taken away meanwhile
+	b.studiesPaid = b.studiesPaid.Add(time.Duration(float64(used) / (studyShare * max(b.cores, leastCores))))
 }
 
 func (b *budget) free(now time.Time) float64 {

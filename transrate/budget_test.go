@@ -99,7 +99,7 @@ func TestOnlyABudgetThatNobodyElseWantsIsSpare(t *testing.T) {
 	}
 	want("at rest", time.Second, true)
 	want("for more than it holds", 3*time.Second, false)
-	b.charge(now, time.Second)
+	b.chargeStudy(now, time.Second)
 	want("when half is spent", time.Millisecond, false)
 	b.affords(now, 2*time.Second)
 	now = now.Add(calm / 2)
@@ -167,5 +167,26 @@ func TestRestsGrowAndEnd(t *testing.T) {
 	r.succeed(now, "a")
 	if r.fail(now, "a", ReasonTimeout, false) != 0 {
 		t.Error("a success did not clear the record")
+	}
+}
+
+func TestStudiesStayWithinTheBudgetAndLeaveJobsHalf(t *testing.T) {
+	const cores, cost, seconds = 0.25, 300 * time.Millisecond, 600
+	now := time.Unix(1e9, 0)
+	b := newBudget(now, cores)
+	var studies, jobs time.Duration
+	for range seconds * 100 {
+		if now = now.Add(10 * time.Millisecond); b.affordsStudy(now) {
+			b.chargeStudy(now, cost)
+			studies += cost
+		}
+		if b.affords(now, 2*cost) {
+			b.start(now, 2*cost)
+			b.finish(now, 2*cost, 2*cost)
+			jobs += 2 * cost
+		}
+	}
+	if whole := cores * seconds; (studies+jobs).Seconds() > 1.01*whole || jobs.Seconds() < 0.45*whole || studies.Seconds() < 0.3*whole {
+		t.Errorf("of %v s, studies took %v and jobs %v", whole, studies, jobs)
 	}
 }

@@ -6,6 +6,8 @@ import (
 	"math"
 	"strconv"
 	"time"
+
+	"ravencache/internal/pause"
 )
 
 // Two rungs are compared as thumbnails, in which compression leaves little trace.
@@ -15,6 +17,8 @@ const (
 	mostColumns, mostRows = 32, 18
 	// maxThumbnails is how many pictures are compared.
 	maxThumbnails = 60
+	// studyPatience is how long a comparison waits for the budget, and for those before it.
+	studyPatience = 20 * time.Second
 
 	// These are in levels of 255. The first catches another crop, grade or moment; the second a logo or a subtitle.
 	maxDeviation = 4.0  // the root mean square over all cells and pictures
@@ -23,12 +27,10 @@ const (
 
 // comparePictures refuses a pair whose rungs do not show the same.
 func (e *Engine) comparePictures(ctx context.Context, s study) error {
-	select {
-	case e.studying <- struct{}{}:
-		defer func() { <-e.studying }()
-	case <-ctx.Done():
-		return abandoned(ctx)
+	if err := e.awaitTurnToStudy(ctx); err != nil {
+		return err
 	}
+	defer func() { <-e.studying }()
 	grid := size{min(max(s.example.format.Width/smallestCell, 1), mostColumns), min(max(s.example.format.Height/smallestCell, 1), mostRows)}
 	ours, err := e.thumbnails(ctx, s.source, s.step, grid)
 	if err != nil {
@@ -45,6 +47,34 @@ func (e *Engine) comparePictures(ctx context.Context, s study) error {
 		return refuse(ReasonPicture, "the rungs differ by %.1f levels overall, and by %.1f in one place", deviation, bias)
 	}
 	return nil
+}
+
+// awaitTurnToStudy takes e.studying, unless it fails.
+func (e *Engine) awaitTurnToStudy(ctx context.Context) error {
+	const lookEvery = 50 * time.Millisecond
+	waiting, cancel := context.WithTimeout(ctx, studyPatience)
+	defer cancel()
+	for waiting.Err() == nil {
+		select {
+		case e.studying <- struct{}{}:
+			if e.affordsStudy() {
+				return nil
+			}
+			<-e.studying
+			pause.For(waiting, lookEvery)
+		case <-waiting.Done():
+		}
+	}
+	if ctx.Err() != nil {
+		return abandoned(ctx)
+	}
+	return Refusal{ReasonBudget, "the CPU budget has no room to compare the rungs"}
+}
+
+func (e *Engine) affordsStudy() bool {
+	e.mu.Lock()
+	defer e.mu.Unlock()
+	return e.budget.affordsStudy(time.Now())
 }
 
 // thumbnailBytes is for three planes.
@@ -67,7 +97,7 @@ func (e *Engine) thumbnails(ctx context.Context, c *clip, step int, grid size) (
 
 	e.mu.Lock()
 	defer e.mu.Unlock()
-	e.budget.charge(time.Now(), result.CPU)
+	e.budget.chargeStudy(time.Now(), result.CPU)
 	e.totals.CPU += result.CPU
 	return result.Output, err
 }

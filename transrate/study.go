@@ -23,7 +23,7 @@ func (e *Engine) Study(ctx context.Context, job Job, example []byte) (*Finding, 
 	case "":
 		return s.finding, nil
 	case ReasonMalformed, ReasonNoInit, ReasonEdgeMade, ReasonTooLarge, ReasonUnlearned,
-		ReasonCanceled, ReasonTimeout, ReasonFFmpegFailed, ReasonOverBandwidth, ReasonOther:
+		ReasonBudget, ReasonCanceled, ReasonTimeout, ReasonFFmpegFailed, ReasonOverBandwidth, ReasonOther:
 		return nil, err // these say nothing of the other segments
 	default:
 		refusal, _ := errors.AsType[Refusal](err)
