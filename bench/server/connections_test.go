@@ -17,15 +17,16 @@ import (
 	bb "ravencache/internal/blackbox"
 )
 
-// Of 5,000 connections 1,000 keep asking for hits, 3,000 never read a 4 MiB hit,
-// and 1,000 never read a 1 MiB miss of their own. The RAM tier is full.
+// Of 5,000 connections 1,000 never read a 1 MiB miss of their own, others never read a 4 MiB hit,
+// and the rest keep asking for hits. The RAM tier is full. Fewer plain ones stall: sendfile queues
+// megabytes for each on loopback, and 4,000 would use up the host's memory for TCP.
 func BenchmarkConnections(b *testing.B) {
-	for _, p := range []protocol{plainHTTP1, secureHTTP1, secureHTTP2} {
-		b.Run(p.name, func(b *testing.B) { crowd(b, p) })
+	for p, stalled := range map[protocol]int{plainHTTP1: 2000, secureHTTP1: 4000, secureHTTP2: 4000} {
+		b.Run(p.name, func(b *testing.B) { crowd(b, p, stalled) })
 	}
 }
 
-func crowd(b *testing.B, p protocol) {
+func crowd(b *testing.B, p protocol, stalled int) {
 	small, large, huge := segmentOrigin(b, 64<<10), segmentOrigin(b, 1<<20), segmentOrigin(b, 4<<20)
 	origin := bb.NewOrigin(b, func(w http.ResponseWriter, r *http.Request) {
 		from := small
@@ -40,19 +41,19 @@ func crowd(b *testing.B, p protocol) {
 	const segments = 6000
 	fill(b, []server{s, s}, segments)
 	node.Get("/huge")
-	for i := range 4000 {
+	for i := range stalled {
 		target := "/huge"
-		if i%4 == 0 {
+		if i%(stalled/1000) == 0 {
 			target = fmt.Sprint("/miss", i)
 		}
 		askAndNeverRead(b, p, s, target, i%3 == 0)
 	}
 	bb.Eventually(b, "the misses", func() bool { return node.Status().Cache.Objects >= segments+1000 })
 	for range *rounds {
-		loadBy(b, p, s, zipfMix(segments)[:2000], "--clients=1000", "--rps=3", "--duration=4s")
+		loadBy(b, p, s, zipfMix(segments)[:2000], fmt.Sprint("--clients=", 5000-stalled), "--rps=3", "--duration=4s")
 	}
 	status := node.Status()
-	if status.Traffic.Connections < 4000 {
+	if status.Traffic.Connections < int64(stalled) {
 		b.Errorf("only %d connections are left", status.Traffic.Connections)
 	}
 	report(b, statusKiB(s.pid, "VmHWM")/1024, "peak-MiB")
