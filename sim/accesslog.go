@@ -1,13 +1,10 @@
 package sim
 
 import (
-	"bufio"
-	"bytes"
 	"cmp"
 	"encoding/json"
 	"errors"
 	"fmt"
-	"io"
 	"net/http"
 	"slices"
 	"strconv"
@@ -39,52 +36,53 @@ type logLadder struct {
 	Video    bool   `json:"video"`
 }
 
-// readLog reads access logs, which may be those of several nodes end to end.
-func (t *trace) readLog(in io.Reader) error {
-	ladders := map[logLadder]*raven.Ladder{}
-	lines := bufio.NewScanner(in)
-	lines.Buffer(nil, 2<<20) // sheet.Decode refuses long lines first
-	for number := 1; lines.Scan(); number++ {
-		if err := t.addLogLine(lines.Bytes(), ladders); err != nil {
-			// After a failed read, the last line is only cut short.
-			return cmp.Or(lines.Err(), fmt.Errorf("line %d: %w", number, err))
-		}
-	}
-	slices.SortStableFunc(t.requests, func(a, b request) int { return cmp.Compare(a.at, b.at) })
-	t.settleObjects()
-	return lines.Err()
+// ownLogs gathers the requests in nodes' access logs.
+type ownLogs struct {
+	ladders  map[logLadder]*raven.Ladder
+	requests []request
 }
 
-func (t *trace) addLogLine(text []byte, ladders map[logLadder]*raven.Ladder) error {
-	if len(bytes.TrimSpace(text)) == 0 {
-		return nil
+func newOwnLogs() *ownLogs { return &ownLogs{ladders: map[logLadder]*raven.Ladder{}} }
+
+func isReplayed(method string, status int) bool {
+	return method == http.MethodGet && (status == http.StatusOK || status == http.StatusPartialContent)
+}
+
+func checkLogged(at time.Time, bytes int64) error {
+	switch {
+	case at.UnixMilli() < 0 || at.UnixMilli() > maxMillis:
+		return errors.New("time is missing, or not from 1970 to 2248")
+	case bytes < 0 || bytes > maxBytes:
+		return fmt.Errorf("bytes %d is not from 0 to %d", bytes, int64(maxBytes))
 	}
+	return nil
+}
+
+func (o *ownLogs) add(text string, t *trace) error {
 	var line logLine
-	if err := json.Unmarshal(text, &line); err != nil {
-		if json.Valid(text) && !bytes.Contains(text, []byte(`"object"`)) {
+	if err := json.Unmarshal([]byte(text), &line); err != nil {
+		if json.Valid([]byte(text)) && !strings.Contains(text, `"object"`) {
 			return nil // some other log's line
 		}
 		return fmt.Errorf("not an access log line: %w", err)
 	}
-	if line.Object == "" || line.Method != http.MethodGet || line.Status != http.StatusOK && line.Status != http.StatusPartialContent {
+	if line.Object == "" || !isReplayed(line.Method, line.Status) {
 		return nil
 	}
 	key, err := strconv.ParseUint(line.Object, 16, 64)
-	switch {
-	case err != nil:
+	if err != nil {
 		return fmt.Errorf("object %.60q is not 16 hexadecimal digits", line.Object)
-	case line.Time.UnixMilli() < 0 || line.Time.UnixMilli() > maxMillis:
-		return errors.New("time is missing, or not from 1970 to 2248")
-	case line.Bytes < 0 || line.Bytes > maxBytes:
-		return fmt.Errorf("bytes %d is not from 0 to %d", line.Bytes, int64(maxBytes))
+	}
+	if err := checkLogged(line.Time, line.Bytes); err != nil {
+		return err
 	}
 	r := request{at: time.Duration(line.Time.UnixNano()), id: key, sent: line.Bytes}
 	if line.Ladder != "" {
-		if r.ladder = ladders[line.logLadder]; r.ladder == nil {
+		if r.ladder = o.ladders[line.logLadder]; r.ladder == nil {
 			if r.ladder, err = line.parse(); err != nil {
 				return err
 			}
-			ladders[line.logLadder] = r.ladder
+			o.ladders[line.logLadder] = r.ladder
 		}
 		if line.Rung < 0 || line.Rung >= len(r.ladder.Rungs) {
 			return fmt.Errorf("rung %d is not among the %d of its ladder", line.Rung, len(r.ladder.Rungs))
@@ -93,7 +91,10 @@ func (t *trace) addLogLine(text []byte, ladders map[logLadder]*raven.Ladder) err
 			r.ladder, r.segment, r.rung = nil, 0, 0
 		}
 	}
-	return t.add(line.Node, r)
+	if r.node, err = t.admit(line.Node); err == nil {
+		o.requests = append(o.requests, r)
+	}
+	return err
 }
 
 func (l logLadder) parse() (*raven.Ladder, error) {
@@ -120,24 +121,26 @@ func (l logLadder) parse() (*raven.Ladder, error) {
 	return ladder, nil
 }
 
-// settleObjects takes the most bytes ever sent of an object as its size. Where
+// finish takes the most bytes ever sent of an object as its size. Where
 // several objects claim one place in a ladder, as signed URLs do, all but the
 // first become plain objects, since none could have served another's request.
-func (t *trace) settleObjects() {
+func (o *ownLogs) finish() []request {
+	slices.SortStableFunc(o.requests, func(a, b request) int { return cmp.Compare(a.at, b.at) })
 	sizes, owners := map[uint64]int64{}, map[uint64]uint64{}
-	for _, r := range t.requests {
+	for _, r := range o.requests {
 		sizes[r.id] = max(sizes[r.id], r.sent)
 	}
-	for i := range t.requests {
-		r := &t.requests[i]
+	for i := range o.requests {
+		r := &o.requests[i]
 		if r.size = sizes[r.id]; r.ladder == nil {
 			continue
 		}
-		key := raven.Place(raven.Place(r.ladder.ID, r.segment), int64(r.rung))
+		key := r.key()
 		if owner, taken := owners[key]; !taken {
 			owners[key] = r.id
 		} else if owner != r.id {
 			r.ladder, r.segment, r.rung = nil, 0, 0
 		}
 	}
+	return o.requests
 }

@@ -36,13 +36,19 @@ type csvTitle struct {
 
 // csvTrace gathers titles and rungs while rows are read.
 type csvTrace struct {
-	rows    *sheet.Reader
-	ladders map[csvTitle]*raven.Ladder
-	rungs   []raven.Rung // in order of appearance
-	latest  time.Duration
+	rows     *sheet.Reader
+	ladders  map[csvTitle]*raven.Ladder
+	rungs    []raven.Rung // in order of appearance
+	latest   time.Duration
+	requests []request
 }
 
-func (t *trace) readCSV(in io.Reader) error {
+const csvHeader = "time_ms,node,viewer,title,segment,kbps,height,bytes,duration_ms,live,ue_kbps"
+
+func newCSVTrace() *csvTrace { return &csvTrace{ladders: map[csvTitle]*raven.Ladder{}} }
+
+// read adds one file. Files share their titles and rungs.
+func (c *csvTrace) read(in io.Reader, t *trace) error {
 	rows, err := sheet.NewReader(in, []sheet.Column{
 		colTime: {Name: "time_ms"}, colNode: {Name: "node"}, colViewer: {Name: "viewer"},
 		colTitle: {Name: "title"}, colSegment: {Name: "segment"}, colKbps: {Name: "kbps"},
@@ -52,26 +58,28 @@ func (t *trace) readCSV(in io.Reader) error {
 	if err != nil {
 		return err
 	}
-	c := csvTrace{rows: rows, ladders: map[csvTitle]*raven.Ladder{}}
+	c.rows, c.latest = rows, 0
 	for rows.Next() {
 		r := c.request()
-		if err := t.add(c.name(colNode), r); err != nil {
+		if r.node, err = t.admit(c.name(colNode)); err != nil {
 			rows.Fail(err)
 		}
+		c.requests = append(c.requests, r)
 	}
-	if err := rows.Err(); err != nil {
-		return err
-	}
-	// Every title offers every bit rate in the file.
+	return rows.Err()
+}
+
+// finish lets every title offer every bit rate in the files.
+func (c *csvTrace) finish() []request {
 	ascending := slices.SortedFunc(slices.Values(c.rungs), func(a, b raven.Rung) int { return cmp.Compare(a.Kbps, b.Kbps) })
 	for _, l := range c.ladders {
 		l.Rungs = ascending
 	}
-	for i := range t.requests {
-		r := &t.requests[i]
+	for i := range c.requests {
+		r := &c.requests[i]
 		r.rung = uint8(slices.Index(ascending, c.rungs[r.rung]))
 	}
-	return nil
+	return c.requests
 }
 
 func (c *csvTrace) request() request {

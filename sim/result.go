@@ -73,14 +73,13 @@ func (r Result) WriteText(w io.Writer) error {
 	var b strings.Builder
 	line := func(name, value string) { fmt.Fprintf(&b, "%-19s%s\n", name, value) }
 	percent := func(share float64) string { return fmt.Sprintf("%5.1f%%", 100*share) }
-	size := func(bytes int64) string { return humanize.IBytes(uint64(max(bytes, 0))) }
 	line("policy", string(r.Policy))
-	line("nodes", fmt.Sprintf("%d, each with %s and %g cores for transrating", r.Nodes, size(r.CacheBytes), r.CPUBudget))
+	line("nodes", fmt.Sprintf("%d, each with %s and %g cores for transrating", r.Nodes, sizeText(r.CacheBytes), r.CPUBudget))
 	line("requests", fmt.Sprintf("%s, of which the last %s are counted", humanize.Comma(r.Requests), humanize.Comma(r.Counted)))
 	b.WriteString("\n")
 	line("hit ratio", percent(r.HitRatio))
-	line("origin bytes", fmt.Sprintf("%s  %s of %s delivered", percent(r.OriginByteRatio), size(r.OriginBytes), size(r.DeliveredBytes)))
-	line("peer bytes", fmt.Sprintf("%s  %s", percent(r.PeerByteRatio), size(r.PeerBytes)))
+	line("origin bytes", fmt.Sprintf("%s  %s of %s delivered", percent(r.OriginByteRatio), sizeText(r.OriginBytes), sizeText(r.DeliveredBytes)))
+	line("peer bytes", fmt.Sprintf("%s  %s", percent(r.PeerByteRatio), sizeText(r.PeerBytes)))
 	line("cost", fmt.Sprintf("%s  origin bytes + %g x peer bytes", percent(r.Cost), r.PeerCost))
 	line("mean delay", fmt.Sprintf("%5.1f ms", r.MeanDelayMs))
 	b.WriteString("\nroutes\n")

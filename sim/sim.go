@@ -1,4 +1,4 @@
-// Package sim replays a request trace, or a node's access log, through the
+// Package sim replays request traces and access logs through the
 // routing, placement and eviction code that the server runs.
 package sim
 
@@ -29,18 +29,29 @@ type Options struct {
 	Progress func(done, total int64)
 }
 
-// Run replays a trace: CSV, or the JSON lines of access logs. The same trace
-// and options give the same result.
+func (o *Options) validate() error {
+	if !(o.CPUBudget >= 0) || math.IsInf(o.CPUBudget, 0) {
+		return fmt.Errorf("CPU budget is %v; it must be 0 or more cores", o.CPUBudget)
+	}
+	return o.Cache.Validate()
+}
+
+// Run is Load and Replay for one file.
 func Run(ctx context.Context, trace io.Reader, o Options) (Result, error) {
-	if err := o.Cache.Validate(); err != nil {
+	if err := o.validate(); err != nil {
 		return Result{}, err
 	}
-	if !(o.CPUBudget >= 0) || math.IsInf(o.CPUBudget, 0) {
-		return Result{}, fmt.Errorf("CPU budget is %v; it must be 0 or more cores", o.CPUBudget)
-	}
-	t, err := readTrace(ctx, trace)
+	t, err := Load(ctx, []File{{Open: func() (io.ReadCloser, error) { return io.NopCloser(trace), nil }}}, 0)
 	if err != nil {
 		return Result{}, err
 	}
-	return replay(ctx, t, o)
+	return t.Replay(ctx, o)
+}
+
+// Replay gives the same result for the same trace and options.
+func (t *Trace) Replay(ctx context.Context, o Options) (Result, error) {
+	if err := o.validate(); err != nil {
+		return Result{}, err
+	}
+	return replay(ctx, t.trace, o)
 }

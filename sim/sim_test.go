@@ -32,10 +32,7 @@ func run(t *testing.T, trace []byte, o Options) Result {
 // pooledLRU is the origin byte ratio of one LRU cache, written independently.
 func pooledLRU(t *testing.T, csv []byte, capacity int64) float64 {
 	t.Helper()
-	trace, err := readTrace(t.Context(), bytes.NewReader(csv))
-	if err != nil {
-		t.Fatal(err)
-	}
+	trace := load(t, 0, "trace.csv", string(csv)).trace
 	key := func(r request) request { return request{ladder: r.ladder, segment: r.segment, rung: r.rung} }
 	latest := map[request]int{}
 	var oldest int
@@ -194,19 +191,20 @@ func TestBadInputIsReportedWithItsLine(t *testing.T) {
 		"":               "empty",
 		header:           "no requests",
 		"time_ms,node\n": "line 1: the header lacks viewer, title",
-		small + "5000,a,1,film,x,400,360,4,4000,0,":       `line 8: segment "x" is not a number`,
-		small + "5000,a,1,film,1,400,360,-4,4000,0,":      `line 8: bytes "-4" is not from 0`,
-		small + "5000,a,1,film,1,0,360,4,4000,0,":         "line 8: kbps",
-		small + "5000,a,1,,1,400,360,4,4000,0,":           "line 8: title",
-		small + "5000,a,1,film,1,400,360,4,4000,2,":       "line 8: live",
-		small + "5000,a,1,film,1,400,360,4,4000":          "line 8: live",
-		small + "5000,a,1,film":                           "line 8: ",
-		small + "1,a,1,film,1,400,360,4,4000,0,":          "line 8: time_ms \"1\" is before",
-		good + good[:40]:                                  "line 2: not an access log line",
-		good + logged(1, 200, 1, "zz", 1):                 "line 2: object",
-		good + logged(1, 200, 1, "a", 2):                  "line 2: rung 2",
-		good + strings.Replace(good, "400@", "9000@", 1):  "line 2: rungs",
-		good + strings.Replace(good, `"time"`, `"ts"`, 1): "line 2: time",
+		small + "5000,a,1,film,x,400,360,4,4000,0,":  `line 8: segment "x" is not a number`,
+		small + "5000,a,1,film,1,400,360,-4,4000,0,": `line 8: bytes "-4" is not from 0`,
+		small + "5000,a,1,film,1,0,360,4,4000,0,":    "line 8: kbps",
+		small + "5000,a,1,,1,400,360,4,4000,0,":      "line 8: title",
+		small + "5000,a,1,film,1,400,360,4,4000,2,":  "line 8: live",
+		small + "5000,a,1,film,1,400,360,4,4000":     "line 8: live",
+		small + "5000,a,1,film":                      "line 8: ",
+		small + "1,a,1,film,1,400,360,4,4000,0,":     "line 8: time_ms \"1\" is before",
+		good[:80]:                                    "line 1: not an access log line",
+		logged(1, 200, 1, "zz", 1):                   "line 1: object",
+		logged(1, 200, 1, "a", 2):                    "line 1: rung 2",
+		strings.Replace(good, "400@", "9000@", 1):    "line 1: rungs",
+		strings.Replace(good, `"time"`, `"ts"`, 1):   "line 1: time",
+		"Dear diary\n":                               "Squid (native) and of CloudFront",
 	} {
 		_, err := Run(t.Context(), strings.NewReader(trace), options(raven.Raven, 1, 0))
 		if err == nil || !strings.Contains(err.Error(), want) {
@@ -233,6 +231,7 @@ func TestRunStopsAndChecksOptions(t *testing.T) {
 
 func FuzzRun(f *testing.F) {
 	f.Add(small, true)
+	f.Add(foreignLog(combinedLine), false)
 	f.Add(logged(1, 200, 9, "a", 1)+logged(2, 200, 3, "b", 0)+logged(3, 206, 1, "c", -1), false)
 	f.Fuzz(func(t *testing.T, trace string, highest bool) {
 		o := options(raven.Raven, 6000, 2)

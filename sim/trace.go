@@ -1,15 +1,13 @@
 package sim
 
 import (
-	"bufio"
-	"bytes"
 	"context"
 	"errors"
 	"fmt"
 	"io"
+	"strings"
 	"time"
 
-	"ravencache/internal/sheet"
 	"ravencache/raven"
 )
 
@@ -29,6 +27,7 @@ const (
 type trace struct {
 	requests []request // in time order
 	nodes    map[string]uint16
+	admitted int
 }
 
 type request struct {
@@ -44,39 +43,22 @@ type request struct {
 	rung   uint8
 }
 
-// readTrace tells an access log from CSV by its first character.
-func readTrace(ctx context.Context, r io.Reader) (*trace, error) {
-	in := bufio.NewReader(sheet.Decode(interruptible{ctx, r}))
-	head, err := in.Peek(512)
-	if err != nil && !errors.Is(err, io.EOF) {
-		return nil, err
-	}
-	t := &trace{nodes: map[string]uint16{}}
-	if bytes.HasPrefix(bytes.TrimSpace(head), []byte("{")) {
-		err = t.readLog(in)
-	} else {
-		err = t.readCSV(in)
-	}
-	if err == nil && len(t.requests) == 0 {
-		err = errors.New("the trace has no requests to replay")
-	}
-	return t, err
-}
+var errTooMany = errors.New("more than a replay can hold")
 
-func (t *trace) add(node string, r request) error {
+// admit counts a request, and returns its node's number.
+func (t *trace) admit(node string) (uint16, error) {
 	index, known := t.nodes[node]
 	switch {
-	case len(t.requests) == maxRequests:
-		return fmt.Errorf("more than %d requests; replay a part", maxRequests)
+	case t.admitted == maxRequests:
+		return 0, fmt.Errorf("%w: over %d requests; replay a part", errTooMany, maxRequests)
 	case !known && len(t.nodes) == maxNodes:
-		return fmt.Errorf("more than %d nodes", maxNodes)
+		return 0, fmt.Errorf("%w: over %d nodes", errTooMany, maxNodes)
 	case !known:
 		index = uint16(len(t.nodes))
-		t.nodes[node] = index
+		t.nodes[strings.Clone(node)] = index
 	}
-	r.node = index
-	t.requests = append(t.requests, r)
-	return nil
+	t.admitted++
+	return index, nil
 }
 
 type interruptible struct {
