@@ -3,8 +3,9 @@ export PATH := $(CURDIR)/.tools:$(PATH)
 
 .PHONY: build run test quick vet lint api cross bench soak fuzz papers dist clean
 
+COMMIT = $(shell git describe --always --exclude '*' --abbrev=12 --dirty 2>/dev/null)
 build:
-	CGO_ENABLED=0 go build -o ravencache .
+	CGO_ENABLED=0 go build -ldflags "-X ravencache/internal/version.commit=$(COMMIT)" -o ravencache .
 
 run:
 	@.ci/need run

@@ -20,7 +20,7 @@ import (
 func opsCheck(t testing.TB, text string, variables ...string) *config.Config {
 	t.Helper()
 	file := writeFile(t, filepath.Join(t.TempDir(), "config.toml"), text)
-	if out := bb.Run(t, slices.Concat(variables, []string{"check", "--config", file})...); out.Code != 0 {
+	if out := bb.Run(t, slices.Concat(variables, []string{"check", "--config", file, "--set=cache.dir=" + t.TempDir(), "--set=log.access=off"})...); out.Code != 0 {
 		t.Fatalf("check refused it: %s", out.Stderr)
 	}
 	c, err := config.Load(config.Sources{File: file, Environ: variables})
@@ -73,7 +73,14 @@ func TestTheDaemonSetConfiguresAClusterMember(t *testing.T) {
 		variables = append(variables, m[1]+"="+pod[m[2]])
 	}
 	text := opsFind(t, `(?s)config.toml: \|\n(.*?)\n---`, manifest)[0]
-	c := opsCheck(t, strings.ReplaceAll(text, mount("secrets"), secrets), variables...)
+	cert, key, _ := bb.Certify(t, t.TempDir(), "edge.example")
+	mounted := strings.NewReplacer(mount("secrets"), secrets, mount("tls")+"/tls.crt", cert, mount("tls")+"/tls.key", key)
+	c := opsCheck(t, mounted.Replace(text), variables...)
+	docs := string(readFile(t, "../docs/installing.md"))
+	contains(t, docs, strings.Replace(opsFind(t, `nodeSelector:\n +(.*)`, manifest)[0], ": ", "=", 1))
+	for _, secret := range opsFind(t, `secretName: ([\w-]+)`, manifest) {
+		opsFind(t, `create secret \w+ (`+secret+`) `, docs)
+	}
 
 	// Unknown variables are ignored, so passing the check does not show that they took effect.
 	equal(t, "name", c.Name, pod["spec.nodeName"])
@@ -83,6 +90,7 @@ func TestTheDaemonSetConfiguresAClusterMember(t *testing.T) {
 	equal(t, "the file", opsFind(t, `RAVENCACHE_CONFIG\n +value: (.*)`, manifest)[0], mount("config")+"/config.toml")
 	port := func(name string) string { return ":" + opsFind(t, `name: `+name+`, containerPort: (\d+)`, manifest)[0] }
 	equal(t, "listen", c.Listen, port("http"))
+	equal(t, "tls.listen", c.TLS.Listen, port("https"))
 	equal(t, "admin.listen", c.Admin.Listen, port("admin"))
 	equal(t, "cluster.listen", c.Cluster.Listen, "0.0.0.0"+port("gossip"))
 	equal(t, "cluster.peer_listen", c.Cluster.PeerListen, "0.0.0.0"+port("peers"))
@@ -99,13 +107,17 @@ func TestTheDebHoldsAStaticBinaryThatServes(t *testing.T) {
 	deb := filepath.Join(out, "ravencache_1.2.3~rc1_"+runtime.GOARCH+".deb")
 	archive := "ravencache_1.2.3-rc1_linux_" + runtime.GOARCH
 	contains(t, opsRun(t, "", "env", "-C", out, "sha256sum", "--check", "SHA256SUMS"), filepath.Base(deb), archive)
-	contains(t, opsRun(t, "", "tar", "-tf", filepath.Join(out, archive+".tar.gz")), archive+"/ravencache\n")
+	contains(t, opsRun(t, "", "tar", "-tf", filepath.Join(out, archive+".tar.gz")), archive+"/ravencache\n",
+		"man/ravencache.1", "completion/ravencache.bash", "THIRD-PARTY-LICENCES.txt")
 	contains(t, opsRun(t, "", "dpkg-deb", "--info", deb, "control", "conffiles"), "Recommends: ffmpeg", "/etc/ravencache/config.toml")
 	contains(t, opsRun(t, "", "dpkg-deb", "--vextract", deb, root), "system/ravencache.service", "completions/ravencache\n", "/_ravencache\n",
-		"ravencache.fish", "share/ravencache/grafana.json", "share/ravencache/alerts.yml", "docs/installing.md")
+		"ravencache.fish", "share/ravencache/grafana.json", "share/ravencache/alerts.yml", "docs/installing.md", "man1/ravencache.1.gz")
 
 	binary := filepath.Join(root, "usr/bin/ravencache")
-	contains(t, opsRun(t, "", binary, "version"), "ravencache v1.2.3-rc1 ")
+	contains(t, opsRun(t, "", binary, "version"), "ravencache v1.2.3-rc1 ", "commit "+opsRun(t, "", "git", "rev-parse", "HEAD")[:12])
+	licences := string(readFile(t, root, "usr/share/ravencache/THIRD-PARTY-LICENCES.txt"))
+	contains(t, licences, opsFind(t, `(?m)^\tdep\t(\S+)`, opsRun(t, "", "go", "version", "-m", binary))...)
+	contains(t, opsRun(t, "", "zcat", filepath.Join(root, "usr/share/man/man1/ravencache.1.gz")), ".TH RAVENCACHE 1", "ravencache warm cancel ID", `\-\-no\-count`)
 	program, err := elf.Open(binary)
 	if err != nil {
 		t.Fatal(err)

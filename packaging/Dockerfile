@@ -5,9 +5,10 @@ COPY go.mod go.sum ./
 RUN go mod download
 COPY . .
 ARG TARGETARCH
-ARG VERSION=devel
+ARG VERSION
 RUN CGO_ENABLED=0 GOARCH=$TARGETARCH go build -trimpath \
-    -ldflags "-s -w -X ravencache/internal/version.release=$VERSION" -o /ravencache .
+    -ldflags "-s -w -X ravencache/internal/version.release=$VERSION" -o /ravencache . \
+    && packaging/licences >/THIRD-PARTY-LICENCES.txt
 
 FROM debian:bookworm-slim
 RUN apt-get update \
@@ -16,9 +17,10 @@ RUN apt-get update \
     && useradd --uid 10001 --user-group --no-create-home --shell /usr/sbin/nologin ravencache \
     && install -d -o ravencache -g ravencache /var/cache/ravencache
 COPY --from=build /ravencache /usr/bin/ravencache
+COPY --from=build /THIRD-PARTY-LICENCES.txt /usr/share/ravencache/
 USER 10001:10001
 ENV RAVENCACHE_CACHE_DIR=/var/cache/ravencache
 VOLUME /var/cache/ravencache
-EXPOSE 8080 8081 7946 7946/udp 7947
+EXPOSE 8080 8443 8081 7946 7946/udp 7947
 ENTRYPOINT ["ravencache"]
 CMD ["serve"]

@@ -25,6 +25,13 @@ groups:
         annotations:
           summary: "{{ $labels.instance }} is at server.max_connections"
 
+      - alert: RavencacheNeedsAttention
+        expr: sum without (severity) (ravencache_problems{kind!~"origin|errors|disk|node_avoided|radio"}) > 0
+        for: 15m
+        labels: {severity: warning}
+        annotations:
+          summary: "{{ $labels.instance }} has a problem of the kind {{ $labels.kind }}"
+
       - alert: RavencacheOriginFailing
         expr: |
           rate(ravencache_origin_failures_total[5m])

@@ -160,3 +160,15 @@ tests:
         exp_alerts:
           - exp_labels: {job: ravencache, instance: bad, severity: warning}
             exp_annotations: {summary: "bad cannot write to its cache directory"}
+
+  - interval: 1m
+    input_series:
+      - {series: 'ravencache_problems{job="ravencache",instance="bad",kind="certificate",severity="warning"}', values: 1x40}
+      - {series: 'ravencache_problems{job="ravencache",instance="good",kind="certificate",severity="warning"}', values: 0x40}
+    alert_rule_test:
+      - {alertname: RavencacheNeedsAttention, eval_time: 14m}
+      - alertname: RavencacheNeedsAttention
+        eval_time: 16m
+        exp_alerts:
+          - exp_labels: {job: ravencache, instance: bad, kind: certificate, severity: warning}
+            exp_annotations: {summary: "bad has a problem of the kind certificate"}

@@ -1,4 +1,4 @@
-# One node on each host. Set the origin and the image, and create the Secret: see docs/installing.md.
+# One node on each labelled host. Set the origin and the image, and create the Secrets: see docs/installing.md.
 apiVersion: v1
 kind: ConfigMap
 metadata:
@@ -6,6 +6,11 @@ metadata:
 data:
   config.toml: |
     origin = "https://origin.example"
+
+    [tls]
+    listen = ":8443"
+    cert_file = "/run/tls/tls.crt"
+    key_file = "/run/tls/tls.key"
 
     [server]
     drain_delay = "10s"
@@ -52,6 +57,7 @@ spec:
     app.kubernetes.io/name: ravencache
   ports:
     - {name: http, port: 80, targetPort: http}
+    - {name: https, port: 443, targetPort: https}
 ---
 apiVersion: apps/v1
 kind: DaemonSet
@@ -71,6 +77,8 @@ spec:
       labels:
         app.kubernetes.io/name: ravencache
     spec:
+      nodeSelector:
+        ravencache: edge
       automountServiceAccountToken: false
       enableServiceLinks: false
       # Above server.drain_delay + server.shutdown_timeout.
@@ -107,6 +115,7 @@ spec:
               valueFrom: {fieldRef: {fieldPath: status.podIP}}
           ports:
             - {name: http, containerPort: 8080}
+            - {name: https, containerPort: 8443}
             - {name: admin, containerPort: 8081}
             - {name: gossip, containerPort: 7946}
             - {name: gossip-udp, containerPort: 7946, protocol: UDP}
@@ -134,11 +143,14 @@ spec:
           volumeMounts:
             - {name: config, mountPath: /etc/ravencache, readOnly: true}
             - {name: secrets, mountPath: /run/secrets/ravencache, readOnly: true}
+            - {name: tls, mountPath: /run/tls, readOnly: true}
             - {name: cache, mountPath: /var/cache/ravencache}
       volumes:
         - name: config
           configMap: {name: ravencache}
         - name: secrets
           secret: {secretName: ravencache, defaultMode: 0440}
+        - name: tls
+          secret: {secretName: ravencache-tls, defaultMode: 0440}
         - name: cache
           hostPath: {path: /var/cache/ravencache, type: DirectoryOrCreate}
