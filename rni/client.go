@@ -54,7 +54,7 @@ func newAPIClient(c Config) (*apiClient, error) {
 		client.token = &oauth2.Token{AccessToken: c.Token}
 	}
 	if c.TokenURL != "" {
-		client.oauth = &clientcredentials.Config{TokenURL: c.TokenURL, ClientID: c.ClientID, ClientSecret: c.ClientSecret}
+		client.oauth = &clientcredentials.Config{TokenURL: c.TokenURL, ClientID: c.ClientID, ClientSecret: c.ClientSecret, Scopes: strings.Fields(c.Scope)}
 	}
 	return client, nil
 }

@@ -174,3 +174,19 @@ func TestTLS(t *testing.T) {
 		}
 	}
 }
+
+func TestAScopeIsAskedOfTheTokenEndpoint(t *testing.T) {
+	t.Parallel()
+	asked := make(chan string, 8)
+	root := serve(t, http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
+		select {
+		case asked <- r.PostFormValue("scope"):
+		default:
+		}
+		w.WriteHeader(http.StatusBadRequest)
+	}))
+	r := newRig(t, Config{Source: "prometheus", URL: root, Query: "up", TokenURL: root, ClientID: "edge", ClientSecret: "secret", Scope: "rni:read  metrics"}).start()
+	if s := r.firstPoll(); <-asked != "rni:read metrics" || strings.Contains(s.LastError, "rni.query") {
+		t.Errorf("%+v", s)
+	}
+}

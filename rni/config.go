@@ -38,6 +38,8 @@ type Config struct {
 	Token string
 	// TokenURL, ClientID and ClientSecret obtain bearer tokens by OAuth 2 client credentials instead.
 	TokenURL, ClientID, ClientSecret string
+	// Scope lists the scopes to ask the token endpoint for, separated by spaces.
+	Scope string
 	// CAFile holds the PEM certificates to trust in place of the system's.
 	CAFile string
 
@@ -95,7 +97,7 @@ func (c Config) Validate() error {
 }
 
 func (c Config) validateHTTP() error {
-	oauth := c.TokenURL != "" || c.ClientID != "" || c.ClientSecret != ""
+	oauth := c.TokenURL != "" || c.ClientID != "" || c.ClientSecret != "" || c.Scope != ""
 	switch {
 	case httpURL(c.URL) == nil && c.Source == sourcePrometheus:
 		return &ConfigError{"url", "needs an http or https URL, such as http://prometheus.example:9090"}

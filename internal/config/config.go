@@ -127,6 +127,7 @@ type RNI struct {
 	ClientID         string   `toml:"client_id"`
 	ClientSecret     Secret   `toml:"client_secret"`
 	ClientSecretFile string   `toml:"client_secret_file"`
+	Scope            string   `toml:"scope"`
 	CAFile           string   `toml:"ca_file"`
 	Query            string   `toml:"query"`
 	UELabel          string   `toml:"ue_label"`
@@ -241,7 +242,7 @@ func (r *RNI) Poller() rni.Config {
 	return rni.Config{
 		Source: r.Source, URL: r.URL, Unit: r.Unit, Interval: r.Interval.Std(),
 		Cells: r.Cells, Discover: r.Discover,
-		Token: string(r.Token), TokenURL: r.TokenURL, ClientID: r.ClientID, ClientSecret: string(r.ClientSecret),
+		Token: string(r.Token), TokenURL: r.TokenURL, ClientID: r.ClientID, ClientSecret: string(r.ClientSecret), Scope: r.Scope,
 		CAFile: r.CAFile, Query: r.Query, UELabel: r.UELabel, File: r.File,
 	}
 }

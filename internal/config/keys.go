@@ -93,7 +93,7 @@ func (c *Config) Keep(old *Config, keys []string) {
 }
 
 func variableName(key string) string {
-	return "RAVENCACHE_" + strings.ToUpper(strings.ReplaceAll(key, ".", "_"))
+	return variablePrefix + strings.ToUpper(strings.ReplaceAll(key, ".", "_"))
 }
 
 // nearest finds the key or table that was probably meant. The right name

@@ -14,7 +14,10 @@ import (
 	"golang.org/x/text/transform"
 )
 
-const maxFileSize = 1 << 20
+const (
+	maxFileSize = 1 << 20
+	commandLine = "command line"
+)
 
 // Sources are the places that settings come from, the weakest first.
 type Sources struct {
@@ -103,8 +106,7 @@ func isASCII(text []byte) bool {
 	return !bytes.ContainsFunc(text, func(c rune) bool { return c >= utf8.RuneSelf })
 }
 
-// applyEnviron passes over unknown variables: Kubernetes sets several that
-// start with a service's name.
+// applyEnviron leaves unknown variables to UnknownVariables.
 func (c *Config) applyEnviron(environ []string, r *report) {
 	for _, s := range c.settings() {
 		name := variableName(s.key)
@@ -123,13 +125,13 @@ func (c *Config) applySets(sets []string, r *report) {
 		s, known := find(c.settings(), key)
 		switch {
 		case !known && strings.HasPrefix(key, "site."):
-			r.at("command line", key, "[[site]] tables are set in a file")
+			r.at(commandLine, key, "[[site]] tables are set in a file")
 		case !known:
-			r.at("command line", key, unknownKey(key))
+			r.at(commandLine, key, unknownKey(key))
 		case !hasValue:
-			r.at("command line", key, "write it as KEY=VALUE")
+			r.at(commandLine, key, "write it as KEY=VALUE")
 		default:
-			r.set(s, "command line", value)
+			r.set(s, commandLine, value)
 		}
 	}
 }

@@ -42,16 +42,18 @@ func (u *Upstream) readSecrets(r *report, table string) {
 	}
 }
 
+// readSecret treats a key and its _file form as one setting, so the stronger source wins.
 func (r *report) readSecret(key, path string, into *Secret) {
-	if path == "" {
-		return
-	}
-	if *into != "" {
-		r.add(key+"_file", key+" is set too; keep one of them")
+	given, lead := *into, r.strength(key)-r.strength(key+"_file")
+	if path == "" || given != "" && lead > 0 {
 		return
 	}
 	var err error
 	*into, err = ReadSecret(path)
+	if given != "" && lead == 0 && (given != *into || r.strength(key) == 0) {
+		r.add(key+"_file", key+" is set too; keep one of them")
+		return
+	}
 	r.check(key+"_file", err)
 }
 

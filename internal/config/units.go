@@ -1,6 +1,7 @@
 package config
 
 import (
+	"cmp"
 	"fmt"
 	"math"
 	"strings"
@@ -26,17 +27,31 @@ func (s *Size) UnmarshalText(text []byte) error {
 
 func (s Size) String() string { return humanize.IBytes(uint64(s)) }
 
-// Duration is a span of time, written as "2s", "500ms" or "1h30m".
+// Duration is a span of time, written as "2s", "500ms", "1h30m" or "7d".
 type Duration time.Duration
 
 // UnmarshalText implements encoding.TextUnmarshaler.
 func (d *Duration) UnmarshalText(text []byte) error {
-	span, err := time.ParseDuration(strings.ReplaceAll(string(text), " ", ""))
+	span, err := parseSpan(strings.ReplaceAll(string(text), " ", ""))
 	if err != nil || span < 0 {
-		return fmt.Errorf("%q is not a span of time; write it like \"2s\", \"500ms\" or \"24h\"", text)
+		return fmt.Errorf("%q is not a span of time; write it like \"500ms\", \"2s\", \"24h\" or \"7d\"", text)
 	}
 	*d = Duration(span)
 	return nil
+}
+
+// parseSpan takes days of 24 hours before the standard units. It gives a negative span for one out of range.
+func parseSpan(text string) (time.Duration, error) {
+	count, rest, hasDays := strings.Cut(text, "d")
+	if !hasDays {
+		return time.ParseDuration(text)
+	}
+	asHours, badDays := time.ParseDuration(count + "h")
+	within, badRest := time.ParseDuration("0s" + rest)
+	if strings.Trim(count, "0123456789.") != "" || asHours > (math.MaxInt64-within)/24 {
+		return -1, nil
+	}
+	return 24*asHours + within, cmp.Or(badDays, badRest)
 }
 
 // Std converts to the standard type.

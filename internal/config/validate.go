@@ -45,6 +45,7 @@ func (c *Config) validate(r *report, offline bool) {
 	c.validateSites(r)
 	c.validateListeners(r)
 	c.validateCluster(r)
+	c.validateDistinct(r)
 	r.need("transrate.memory_limit", c.Transrate.MemoryLimit >= 256<<20, "ffmpeg needs 256MiB or more")
 	r.positive("transrate.job_timeout", c.Transrate.JobTimeout)
 	var radio *rni.ConfigError
