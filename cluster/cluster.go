@@ -70,7 +70,8 @@ type Cluster struct {
 	list     atomic.Pointer[memberlist.Memberlist]
 	sites    atomic.Uint64
 	catalog
-	namesakes namesakes
+	namesakes              namesakes
+	wrongSecrets, unjoined troubled
 
 	mu    sync.Mutex
 	peers map[string]*Peer

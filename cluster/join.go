@@ -48,8 +48,10 @@ func (c *Cluster) join(atOnce int) {
 			case err == nil || strings.Contains(err.Error(), errNameTaken.Error()): // memberlist keeps only the text
 			case isWrongSecret(err.Error()):
 				c.wrongSecret(address)
-			case len(c.Peers()) == 0 && c.quiet.Allow("join"):
-				c.log.Warn("cannot join yet; serving alone and trying again", zap.String("address", address), zap.Error(err))
+			case len(c.Peers()) == 0:
+				if c.unjoined.note(address); c.quiet.Allow("join") {
+					c.log.Warn("cannot join yet; serving alone and trying again", zap.String("address", address), zap.Error(err))
+				}
 			}
 		})
 	}
@@ -70,8 +72,10 @@ func (c *Cluster) strangers() []string {
 		ctx, cancel := context.WithTimeout(c.ctx, rejoinEvery)
 		ips, err := net.DefaultResolver.LookupHost(ctx, host)
 		cancel()
-		if err != nil && c.ctx.Err() == nil && c.quiet.Allow("resolve "+host) {
-			c.log.Warn("cannot resolve an address of cluster.join", zap.Error(err))
+		if err != nil && c.ctx.Err() == nil {
+			if c.unjoined.note(name); c.quiet.Allow("resolve " + host) {
+				c.log.Warn("cannot resolve an address of cluster.join", zap.Error(err))
+			}
 		}
 		for _, ip := range ips {
 			addresses = append(addresses, net.JoinHostPort(ip, strconv.Itoa(port)))

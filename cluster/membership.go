@@ -181,6 +181,9 @@ func (c *Cluster) arrive(n *memberlist.Node) {
 	c.mu.Lock()
 	defer c.mu.Unlock()
 	old := c.peers[n.Name]
+	if old != nil {
+		old.sites.Store(m.sites)
+	}
 	if c.ctx.Err() != nil || old != nil && old.instance == m.instance {
 		return
 	}
@@ -204,6 +207,7 @@ func (c *Cluster) newPeer(n *memberlist.Node, m meta) *Peer {
 		Name: n.Name, Address: net.JoinHostPort(m.peerHost, strconv.FormatInt(m.peerPort, 10)), Capacity: m.capacity,
 		c: c, instance: m.instance, gossip: memberlist.Address{Addr: n.Address(), Name: n.Name}, wake: make(chan struct{}, 1),
 	}
+	p.sites.Store(m.sites)
 	p.ctx, p.stop = context.WithCancel(c.ctx)
 	return p
 }
@@ -238,7 +242,8 @@ func (g gossipLog) Write(line []byte) (int, error) {
 func isWrongSecret(text string) bool { return strings.Contains(text, "could decrypt") }
 
 func (c *Cluster) wrongSecret(address string) {
-	if host, _ := splitDefault(address, 0); c.quiet.Allow("secret " + host) {
+	host, _ := splitDefault(address, 0)
+	if c.wrongSecrets.note(host); c.quiet.Allow("secret " + host) {
 		c.log.Error("wrong secret: another node's cluster.secret differs from this one's", zap.String("address", address))
 	}
 }

@@ -33,6 +33,7 @@ type Peer struct {
 
 	avoided, met atomic.Bool
 	rtt          atomic.Int64
+	sites        atomic.Uint64 // the digest that it announces
 	reported
 
 	mu   sync.Mutex

@@ -6,6 +6,7 @@ import (
 	"fmt"
 	"net/http"
 	"os"
+	"path/filepath"
 	"regexp"
 	"strings"
 	"sync"
@@ -95,6 +96,17 @@ func (p uiPage) awaitText(selector, pattern string) {
 		matched = want.MatchString(text)
 		return matched
 	})
+}
+
+// awaitAlarm waits for the dashboard to turn red, with a cause at its top.
+func (p uiPage) awaitAlarm(cause string) {
+	p.t.Helper()
+	p.awaitText("#notices .notice.bad", "(?s)"+cause)
+	var red, green, blue int
+	colour := uiEvaluate[string](p, `getComputedStyle(document.getElementById("health")).backgroundColor`)
+	if _, _ = fmt.Sscanf(colour, "rgb(%d, %d, %d)", &red, &green, &blue); red < 2*green || red < 2*blue || red == 0 {
+		p.t.Errorf("the state is shown in %s", colour)
+	}
 }
 
 // choose picks the option of a select whose text starts so.
@@ -209,17 +221,19 @@ func uiCheckPlayer(p uiPage, dashboard string) {
 
 func uiCheckDashboard(p uiPage) {
 	p.awaitText("#health", "3 nodes serving")
-	p.awaitText("#figures", `(?s)Offload\s+[1-9]\d*%.*Made at the edge\s+[1-9]`)
-	p.awaitText("#routes", `peer\s+[1-9]\d*%\s+[1-9]`)
+	p.awaitText("#figures", `(?s)Offload\s+>?[1-9]\d*%.*Made at the edge\s+[1-9]`)
+	p.awaitText("#routes", `Another node\s+[1-9]\d*%\s+[1-9]`)
+	p.awaitText("#figures", `(?s)Requests a second\s+\d.*Server errors\s+0%.*first byte\s+\d`)
+	p.awaitText("#sites", `(?s)0%.*\d%.*Answering\s+0 of [1-9]`)
 	p.awaitText("#nodes", `(?s)edge-1\s+Serving.*edge-2\s+Serving.*edge-3\s+Serving`)
 	p.awaitText("#cpu", `of 3 cores`)
-	p.awaitText("#quality", `(?s)Radio allows.*Requested.*Used.*\d%.*300 kbit/s.*[1-9]\d* phones`)
+	p.awaitText("#quality", `(?s)Radio allows.*Requested.*cache expects.*\d%.*300 kbit/s.*[1-9]\d* phones`)
 	p.awaitText("#titles", `/films/showcase/manifest\.mpd`)
-	p.awaitText("#recent", `edge-\d\s+/films/\S+\s+\S+\s+200`)
+	p.awaitText("#recent", `edge-\d\s+/films/\S+\s+\D+\s+200`)
 	p.await(`document.querySelector("#offload .line")?.getTotalLength() > 0`)
 	p.await(`document.querySelector("#titles .map .copy.made")`)
 	p.do(chromedp.SendKeys(chromedp.CSS("#why-url"), "/films/showcase/0-3.m4s\r"))
-	p.awaitText("#why-answer", `Made from\s+representation 2`)
+	p.awaitText("#why-answer", `Made from\s+the rung with the id 2`)
 	p.checkManners()
 }
 
@@ -274,9 +288,34 @@ func TestDashboardStates(t *testing.T) {
 	p.awaitText("#health", "2 nodes serving")
 	second.Signal(syscall.SIGSTOP)
 	p.awaitText("#nodes", `edge-2\s+Unreachable`)
+	p.awaitAlarm("node edge-2")
 	second.Stop()
 	p.awaitText("#nodes", `edge-2\s+Gone`)
-	p.awaitText("#health", "1 of 2 healthy")
+	p.awaitAlarm("node edge-2 is missing.*ravencache forget edge-2")
 	node.Stop()
 	p.awaitText("#notices", "does not answer.*The figures are from")
+}
+
+func TestTheDashboardTurnsRedForTheOriginAndTheDisk(t *testing.T) {
+	origin := blackbox.NewOrigin(t, library(1, cacheable))
+	node := blackbox.StartNode(t, origin.URL)
+	p := uiOpen(playtest.Browser(t), t, "http://"+node.Admin.Address+"/", "net::ERR_CONNECTION_")
+	p.awaitText("#health", "1 node serving")
+
+	writeFile(t, filepath.Join(node.Dir, "objects"), "in the way of the directory")
+	node.Get("/first")
+	p.awaitAlarm("cache directory .* cannot be written.*Free space")
+	p.awaitText("#nodes", "Disk failing")
+	p.checkManners()
+
+	node.Stop()
+	dead := blackbox.StartNode(t, origin.URL)
+	origin.Kill()
+	p = uiOpen(playtest.Browser(t), t, "http://"+dead.Admin.Address+"/")
+	for range 5 {
+		equal(t, "status", dead.Get("/second").Status, http.StatusBadGateway)
+	}
+	p.awaitAlarm("origin " + regexp.QuoteMeta(origin.URL) + " is failing.*connection refused")
+	p.awaitText("#figures", `(?s)Offload\s+–.*Server errors\s+100%\s+5 in all`)
+	p.awaitText("#sites", `(?s)100%.*Failing\s+5 of 5 requests failed`)
 }

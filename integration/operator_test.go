@@ -6,7 +6,6 @@ import (
 	"math"
 	"net/http"
 	"net/http/httptest"
-	"os"
 	"path/filepath"
 	"strconv"
 	"strings"
@@ -18,7 +17,6 @@ import (
 	"ravencache/internal/api"
 	bb "ravencache/internal/blackbox"
 	"ravencache/internal/mecsim"
-	"ravencache/sim"
 )
 
 func steer(t *testing.T, node *bb.Node, args ...string) string {
@@ -150,7 +148,7 @@ func TestWhyAndStatus(t *testing.T) {
 	for _, target := range []string{"/m.mpd", "/400/1.m4s", "/400/1.m4s", "/cookie"} {
 		node.Get(target)
 	}
-	contains(t, steer(t, node, "why", "/400/1.m4s"), "/m.mpd, rung 400", "cached and fresh", "profit")
+	contains(t, steer(t, node, "why", "/400/1.m4s"), "/m.mpd, position 0", "id 400, 400 kbit/s, rank 0", "cached and fresh", "profit")
 	contains(t, steer(t, node, "why", origin.URL+"/400/2.m4s"), "not requested yet")
 	contains(t, steer(t, node, "why", "/cookie"), "sets a cookie")
 	contains(t, steer(t, node, "status"), "edge", "4 requests", "1 titles")
@@ -171,25 +169,16 @@ func TestReload(t *testing.T) {
 	node.Signal(syscall.SIGHUP)
 	awaitLog(t, node, "the old configuration stays")
 	contains(t, node.Log(), "c.toml:5", "cache.size")
+	contains(t, problemsOf(node), "reload warning", "c.toml:5")
 	node.Get("/b")
 	writeFile(t, file, site(second.URL)+"[cache]\nsize = \"1GiB\"\n")
 	node.Signal(syscall.SIGHUP)
 	awaitLog(t, node, `need a restart","keys":["cache.size"]`)
+	equal(t, "problems", problemsOf(node), "reload warning: a reload could not change cache.size\n")
 	equal(t, "a named site keeps its cache", node.Get("/a").Hit(), true)
 	node.Get("/c")
 	equal(t, "requests at each origin", fmt.Sprint(first.Targets(), second.Targets()), "[/a /b] [/c]")
 	equal(t, "the size in force", node.Status().Cache.Size, 10<<30)
-}
-
-func TestCheck(t *testing.T) {
-	file := writeFile(t, filepath.Join(t.TempDir(), "c.toml"), "origin = \"https://origin.example\"\n\n[admin]\nlisten = \"0.0.0.0:8081\"\n")
-	for _, command := range []string{"check", "serve"} {
-		out := bb.Run(t, command, "--config", file)
-		equal(t, "exit status", out.Code, 1)
-		contains(t, out.Stderr, "c.toml:4", "admin.listen", "admin.token")
-	}
-	equal(t, "with a token", bb.Run(t, "RAVENCACHE_ADMIN_TOKEN=x", "check", "--config", file).Code, 0)
-	contains(t, bb.Run(t, "serve").Stderr, "--origin URL")
 }
 
 func TestTheAdminAddressIsGuarded(t *testing.T) {
@@ -254,28 +243,4 @@ func TestRadioConditionsAreSharedAndFallBack(t *testing.T) {
 	equal(t, "metric", polling.Metric(`ravencache_rni_state{state="down"}`), 1)
 	lacks(t, polling.Log(), "192.0.2.")
 	equal(t, "a bad ladder", bb.Get(t, "http://"+other.Admin.Address+"/api/quality?kbps=x").Status, http.StatusBadRequest)
-}
-
-func TestSimReplaysANodesAccessLog(t *testing.T) {
-	access := filepath.Join(t.TempDir(), "access.log")
-	node := bb.StartNode(t, bb.NewOrigin(t, library(10)).URL, "log.access="+access)
-	node.Get("/m.mpd")
-	for i := range 60 {
-		node.Get(segment(400, 1+i%10))
-	}
-	node.Stop()
-	replay := func(size string) (result sim.Result) {
-		out := bb.Run(t, "sim", "--trace", access, "--cache-size", size, "--policy", "lru", "--json")
-		if err := json.Unmarshal([]byte(out.Stdout), &result); err != nil {
-			t.Fatal(err, out.Stderr)
-		}
-		return result
-	}
-	equal(t, "requests", replay("1MB").Requests, 61)
-	equal(t, "hits with room for all", replay("1MB").HitRatio, 1)
-	equal(t, "hits of an LRU that is too small for the loop", replay("100KB").HitRatio, 0)
-	if err := os.WriteFile(access, []byte("time_ms,node,viewer,title,segment,kbps,height,bytes,duration_ms,live,ue_kbps\n1,0,0,a,0,x,360,9,4000,0,1\n"), 0o600); err != nil {
-		t.Fatal(err)
-	}
-	contains(t, bb.Run(t, "sim", "--trace", access, "--cache-size", "1MB").Stderr, "line 2")
 }

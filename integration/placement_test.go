@@ -223,10 +223,10 @@ func TestANodeThatIsCutOffSaysSoAndHasItsHomesFetch(t *testing.T) {
 	bb.Eventually(t, "a fetch by the home", func() bool {
 		return sick.Get(own).Status == http.StatusBadGateway && sick.Get(other).Status == http.StatusOK
 	})
-	contains(t, strings.Join(sick.Status().Problems, ";"), "requests to the origin have failed")
+	contains(t, problemsOf(sick), "origin critical")
 	victim.Store(nil)
 	expect(t, sick.Get(own), http.StatusOK, segmentAt(own))
-	equal(t, "problems after a fetch", len(sick.Status().Problems), 0)
+	equal(t, "problems after a fetch", strings.Contains(problemsOf(sick), "origin"), false)
 }
 
 func TestWhenTheOriginFailsAManifestIsTakenFromAnyNodeThatMayShareIt(t *testing.T) {

@@ -98,7 +98,7 @@ func TestANodeThatStartsAloneSaysSoAndCatchesUpExactly(t *testing.T) {
 	purgeWithout(t, returning, "/unrelated", issuer.Name)
 
 	issuer.Rejoin(nodes...)
-	bb.Eventually(t, "the problem to end", func() bool { return len(returning.Status().Problems) == 0 })
+	bb.Eventually(t, "the problem to end", func() bool { return !strings.Contains(problemsOf(returning), alone) })
 	bb.AwaitCluster(t, nodes...)
 	expectVersion(t, "/purged/", "1", returning, issuer)
 	bb.Eventually(t, "the copies that no purge covers", func() bool {
@@ -138,7 +138,7 @@ func TestANodeThatCrashedAndHasMovedServesNothingPurged(t *testing.T) {
 	expectVersion(t, "/purged/", "1", nodes[1])
 	bb.AwaitCluster(t, nodes...)
 	steer(t, nodes[0], "purge", "/")
-	equal(t, "problems", len(nodes[1].Status().Problems), 0)
+	equal(t, "problems", problemsOf(nodes[1]), "")
 }
 
 func TestAPurgeListsAnAbsentNodeUntilItIsForgotten(t *testing.T) {
@@ -204,13 +204,13 @@ func TestANodeWithADuplicateNameServesAloneAndStillHeedsPurges(t *testing.T) {
 	twin := bb.StartNode(t, origin.URL, bb.ClusterSettings(nodes[1].Name, nodes...)...)
 	awaitLog(t, twin, "duplicate node name")
 	expectVersion(t, "/x/", "0", twin)
-	contains(t, strings.Join(twin.Status().Problems, "\n"), "serves alone")
+	contains(t, problemsOf(twin), "serves alone")
 	version.Add(1)
 	purgeWithout(t, nodes[0], "/x/", twin.Name+" at "+twin.Gossip)
 	bb.Eventually(t, "the purge to reach the twin", func() bool { return string(twin.Get("/x/0").Body) == "1" })
 	equal(t, "the twin's members", len(twin.Status().Members), 1)
 	bb.AwaitCluster(t, nodes...)
-	equal(t, "problems of the first with that name", len(nodes[1].Status().Problems), 0)
+	equal(t, "problems of the first with that name", problemsOf(nodes[1]), "")
 }
 
 func TestAPostReachesEveryHolderAndOutlivesARestart(t *testing.T) {

@@ -118,7 +118,7 @@ func TestANodeWhoseDiskStallsProxiesSaysSoAndRecovers(t *testing.T) {
 	equal(t, "the hit in RAM", node.Get("/100/hot").Route(), "memory")
 	awaitRoute(t, node, "/500000/new", "memory")
 	awaitLog(t, node, "the disk has stalled")
-	contains(t, strings.Join(node.Status().Problems, "\n"), "stalled")
+	contains(t, problemsOf(node), "stalled")
 	ready := adminPage(t, node, "/readyz")
 	equal(t, "/readyz", ready.Status, http.StatusOK)
 	contains(t, string(ready.Body), "degraded", "stalled")

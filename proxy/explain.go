@@ -24,14 +24,17 @@ type Explanation struct {
 	// Placement says why a copy lies on this node of a cluster.
 	Placement string `json:"placement,omitempty"`
 
-	Title   string `json:"title,omitempty"`
-	Rung    string `json:"rung,omitempty"`
-	Segment int64  `json:"segment"` // its position; -1 for an init or a plain object
+	Title string `json:"title,omitempty"`
+	Rung  string `json:"rung,omitempty"` // its id in the manifest
+	// RungRank is its place in the ladder, from 0 for the lowest rate.
+	RungRank int   `json:"rung_rank"`
+	RungKbps int   `json:"rung_kbps"`
+	Segment  int64 `json:"segment"` // its position; -1 for an init or a plain object
 
 	Bytes           int64             `json:"bytes"`
 	AgeSeconds      float64           `json:"age_seconds"`
 	LifetimeSeconds float64           `json:"lifetime_seconds"`
-	TransratedFrom  string            `json:"transrated_from,omitempty"`
+	TransratedFrom  string            `json:"transrated_from,omitempty"` // a rung's id
 	Profit          raven.Explanation `json:"profit"`
 }
 
@@ -74,6 +77,7 @@ func (c *cache) explain(r *request, e *Explanation) {
 	if ladder, _, _ := r.fileLadder(0); r.ladder != nil || ladder != nil {
 		rung := r.segment.Ladder.Rungs[r.segment.Rung]
 		e.Title, e.Rung, e.Segment = cmp.Or(r.ladder, ladder).Title, rung.ID, item.Segment
+		e.RungRank, e.RungKbps = r.segment.Rung, rung.Bandwidth/1000
 		item.Size += int64(r.segment.Duration.Seconds() * float64(rung.Bandwidth) / 8)
 	}
 	stored := c.lookupUnderAnyScheme(r)
@@ -116,7 +120,7 @@ func (c *cache) verdictOn(r *request, stored found, e *Explanation) string {
 	case declined:
 		return "not cached: " + why
 	case e.Home != e.Node:
-		return "not cached here: a request would ask its home, " + e.Home + ", who has it"
+		return "not cached here: a request would go to its home, " + e.Home + ", to find a copy"
 	case c.store.BannedSince(r.key, time.Time{}):
 		return "not cached: not requested since a purge, or evicted"
 	case e.Profit.Score < e.Profit.Threshold:

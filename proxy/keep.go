@@ -15,6 +15,8 @@ import (
 	"ravencache/segcache"
 )
 
+const noLifetime = "the origin gave it no lifetime and no validator, or no length"
+
 func worthKeeping(head *segcache.Head) bool {
 	usable := head.Lifetime > 0 || !head.NeverStale && head.WhileRevalidate+head.IfError > 0
 	return !head.Incomplete && (usable || httpcache.CanValidate(head.Header))
@@ -32,7 +34,7 @@ func (c *cache) keepFetched(r *request, head *segcache.Head) fill.Keep {
 	return func(size int64, body io.WriterTo) {
 		head, subject := withSize(head, size), memo.Subject{Key: r.key}
 		if !worthKeeping(head) {
-			c.declined.Set(subject, "the origin gave it no lifetime and no validator, or no length")
+			c.declined.Set(subject, noLifetime)
 			return
 		}
 		if r.ladder != nil && head.Variant != "" {

@@ -243,6 +243,13 @@ func (o *fetcher) decide(r *request, got *reply, stale *segcache.Object) {
 	} else {
 		o.cache.declined.Set(memo.Subject{Key: r.key}, got.terms.whyNot)
 	}
+	switch {
+	case got.Status >= http.StatusMultipleChoices || r.asked.NoStore: // the site's settings cannot help these
+	case !got.terms.shared:
+		r.site.Fetches.NoteUncacheable(got.terms.whyNot)
+	case !worthKeeping(got.Head) && !got.Manifest:
+		r.site.Fetches.NoteUncacheable(noLifetime)
+	}
 }
 
 // head asks for the fields that a GET would bring. It comes to nothing where only a GET

@@ -229,6 +229,9 @@ func (s *responder) refusalFor(r *request, err error) *refusal {
 
 func newEvent(r *request) stats.Event {
 	e := stats.Event{Began: r.began, Method: r.method, Target: r.uri, Client: r.fields.Client}
+	if r.site != nil {
+		e.Site = r.site.Name
+	}
 	if r.refused == nil {
 		d := r.demand(segcache.ID(r.key, ""))
 		e.Object, e.Ladder, e.Rung, e.Segment = d.Key, d.Ladder, d.Rung, d.Segment

@@ -49,7 +49,7 @@ func (s *Store) Get(key, variant string) (o *Object, fromDisk bool) {
 	}
 	if epoch := s.bans.epoch.Load(); o.cleared.Load() != epoch {
 		if s.Banned(o.Head) {
-			s.Drop(o)
+			s.dropCounting(o)
 			return nil, false
 		}
 		o.cleared.Store(epoch)

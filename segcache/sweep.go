@@ -2,7 +2,9 @@ package segcache
 
 import (
 	"context"
+
 	"ravencache/internal/pause"
+	"ravencache/internal/purge"
 )
 
 // dropBanned removes all that a purge or an invalidation covers. It reads every head, since
@@ -11,7 +13,7 @@ import (
 func (s *Store) dropBanned(ctx context.Context) (complete bool) {
 	for _, o := range s.held.all() {
 		if s.Banned(o.Head) {
-			s.Drop(o)
+			s.dropCounting(o)
 		}
 	}
 	for _, placed := range s.List() {
@@ -44,7 +46,15 @@ func (s *Store) dropIfBanned(id uint64) (settled bool) {
 		}
 	}
 	if s.Banned(o.Head) {
-		s.Drop(o)
+		s.dropCounting(o)
 	}
 	return true
+}
+
+// dropCounting drops what is banned, and credits it to the purge that covers it.
+func (s *Store) dropCounting(o *Object) {
+	wasHeld := s.held.get(o.id) == o
+	if s.Drop(o) || wasHeld {
+		s.bans.purges.CountDropped(purge.Spell(o.Key), purge.Spell(o.SourceKey))
+	}
 }

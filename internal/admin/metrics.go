@@ -2,6 +2,7 @@ package admin
 
 import (
 	"net/http"
+	"slices"
 	"strconv"
 
 	"github.com/prometheus/client_golang/prometheus"
@@ -10,6 +11,8 @@ import (
 
 	"ravencache/internal/access"
 	"ravencache/internal/api"
+	"ravencache/internal/health"
+	"ravencache/internal/origin"
 	"ravencache/internal/stats"
 	"ravencache/rni"
 	"ravencache/transrate"
@@ -26,7 +29,7 @@ func metricsHandler(n Node, counters *stats.Counters) http.Handler {
 }
 
 // collector reads the node's counters when it is scraped. Every label has a
-// fixed set of values, and every series is there from the start.
+// set of values that the configuration fixes, and every series is there from the start.
 type collector struct {
 	node     Node
 	counters *stats.Counters
@@ -38,7 +41,10 @@ func (c collector) Collect(out chan<- prometheus.Metric) {
 	status, s := c.node.Status(), scrape{out}
 	s.gauge("build_info", "1, with the release as a label.", 1, label{"version", status.Version})
 	s.gauge("ready", "1 while /readyz answers 200.", one(status.Ready))
-	s.requests(c.counters)
+	s.problems(status.Problems)
+	answers := c.counters.Answers()
+	s.requests(&answers, c.counters)
+	s.sites(status.Sites, &answers)
 	s.upstream(c.counters)
 	s.store(status.Cache)
 	s.transrate(status.Transrate, c.counters)
@@ -73,8 +79,37 @@ func one(yes bool) float64 {
 	return 0
 }
 
-func (s scrape) requests(c *stats.Counters) {
-	answers := c.Answers()
+func (s scrape) problems(present []health.Problem) {
+	for _, kind := range health.Kinds() {
+		for _, severity := range []health.Severity{health.Critical, health.Warning} {
+			count := 0.0
+			for _, p := range present {
+				count += one(p.Kind == kind && p.Severity == severity)
+			}
+			s.gauge("problems", "Present problems; /api/status has the cause and the remedy of each.", count, label{"kind", string(kind)}, label{"severity", string(severity)})
+		}
+	}
+}
+
+func (s scrape) sites(sites []api.Site, answers *stats.Answers) {
+	for _, site := range sites {
+		of := label{"site", site.Name}
+		s.gauge("site_info", "1, with the site's hosts and prefix, or else its origin, as a label.", 1, of, label{"label", site.Label})
+		for class := 2; class <= 5; class++ {
+			s.counter("site_requests", "Client requests, by site and by class of status.", answers.Of(site.Name).ByClass[class], of, label{"code", strconv.Itoa(class) + "xx"})
+		}
+		s.counter("site_sent_bytes", "Body bytes sent to a site's clients.", answers.Of(site.Name).Bytes, of)
+		s.counter("site_origin_bytes", "Body bytes read from a site's origins.", site.Total.OriginBytes, of)
+		s.counter("site_uncacheable", "Good responses of a site's origins that could serve one request alone.", site.Total.Uncacheable, of)
+		for i, o := range site.OriginHealth {
+			if !slices.ContainsFunc(site.OriginHealth[:i], func(earlier origin.Health) bool { return earlier.URL == o.URL }) {
+				s.gauge("origin_failing", "1 while the latest requests to an origin have failed.", one(o.State == origin.StateFailing), of, label{"origin", o.URL})
+			}
+		}
+	}
+}
+
+func (s scrape) requests(answers *stats.Answers, c *stats.Counters) {
 	for route := range stats.Routes {
 		totals, by := &answers.ByRoute[route], label{"route", route.String()}
 		for class := 2; class <= 5; class++ {

@@ -21,6 +21,7 @@ import (
 
 	"ravencache/internal/api"
 	"ravencache/internal/config"
+	"ravencache/internal/health"
 	"ravencache/internal/stats"
 	"ravencache/internal/warm"
 )
@@ -33,12 +34,13 @@ const (
 // Node is what the routes need of a node.
 type Node interface {
 	Ready() bool
-	Problems() []string
+	Problems() []health.Problem
 	AdminToken() string
 	Status() api.Status
 	Quality(kbps []int) api.Quality
 	Overview(ctx context.Context) api.Overview
 	Purge(ctx context.Context, r api.PurgeRequest) (api.PurgeResult, error)
+	Tail(ctx context.Context, r api.TailRequest) (api.Tail, error)
 	Forget(ctx context.Context, name string) (api.ForgetResult, error)
 	Why(ctx context.Context, url, origin string) (api.Why, error)
 }
@@ -60,6 +62,7 @@ func NewServer(n Node, counters *stats.Counters, warmer *warm.Warmer, log *zap.L
 		return n.Why(r.Context(), r.FormValue("url"), r.FormValue("origin"))
 	}))
 	guarded.Handle("POST /api/purge", routeWithBody(n.Purge))
+	guarded.Handle("POST /api/tail", routeWithBody(n.Tail))
 	guarded.Handle("DELETE /api/nodes/{name}", route(func(r *http.Request) (api.ForgetResult, error) {
 		return n.Forget(r.Context(), r.PathValue("name"))
 	}))
@@ -90,7 +93,12 @@ func Readiness(n Node) http.HandlerFunc {
 			http.Error(w, "starting or draining", http.StatusServiceUnavailable)
 			return
 		}
-		problems := n.Problems()
+		var problems []string
+		for _, p := range n.Problems() {
+			if p.Degraded != "" && !slices.Contains(problems, p.Degraded) {
+				problems = append(problems, p.Degraded)
+			}
+		}
 		if len(problems) == 0 {
 			_, _ = io.WriteString(w, "ok\n")
 			return
@@ -118,7 +126,7 @@ func guard(n Node, next http.Handler) http.Handler {
 		if status == http.StatusUnauthorized {
 			w.Header().Set("WWW-Authenticate", "Bearer")
 		}
-		reply(w, status, api.Problem{Error: why})
+		reply(w, status, api.Refusal{Error: why})
 	})
 }
 
@@ -146,9 +154,9 @@ func route[Answer any](answer func(*http.Request) (Answer, error)) http.HandlerF
 	return func(w http.ResponseWriter, r *http.Request) {
 		switch result, err := answer(r); {
 		case errors.Is(err, errNoSuchJob):
-			reply(w, http.StatusNotFound, api.Problem{Error: err.Error()})
+			reply(w, http.StatusNotFound, api.Refusal{Error: err.Error()})
 		case err != nil:
-			reply(w, http.StatusBadRequest, api.Problem{Error: err.Error()})
+			reply(w, http.StatusBadRequest, api.Refusal{Error: err.Error()})
 		default:
 			reply(w, http.StatusOK, result)
 		}

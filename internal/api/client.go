@@ -67,7 +67,7 @@ func Send[Answer any](ctx context.Context, c Client, method, path string, body [
 		}
 		return answer, nil
 	}
-	var problem Problem
+	var problem Refusal
 	if decoder.Decode(&problem) != nil || problem.Error == "" {
 		return answer, fmt.Errorf("%s answers %s; is it a node's admin address?", c.Address, resp.Status)
 	}

@@ -5,6 +5,8 @@ import (
 	"time"
 
 	"ravencache/cluster"
+	"ravencache/internal/health"
+	"ravencache/internal/origin"
 	"ravencache/proxy"
 	"ravencache/rni"
 	"ravencache/segcache"
@@ -12,20 +14,20 @@ import (
 
 // Status is GET /api/status: one node. It holds no secret.
 type Status struct {
-	Name          string     `json:"name"`
-	Version       string     `json:"version"`
-	UptimeSeconds float64    `json:"uptime_seconds"`
-	Ready         bool       `json:"ready"`
-	Problems      []string   `json:"problems"` // empty when all is well
-	Listen        string     `json:"listen"`
-	Members       []Member   `json:"members"`
-	Absent        []string   `json:"absent,omitempty"` // known nodes that are not members now
-	Sites         []Site     `json:"sites"`
-	Cache         Cache      `json:"cache"`
-	Traffic       Traffic    `json:"traffic"`
-	Transrate     Transrate  `json:"transrate"`
-	Cluster       Cluster    `json:"cluster"`
-	RNI           rni.Status `json:"rni"`
+	Name          string           `json:"name"`
+	Version       string           `json:"version"`
+	UptimeSeconds float64          `json:"uptime_seconds"`
+	Ready         bool             `json:"ready"`
+	Problems      []health.Problem `json:"problems"` // empty when all is well
+	Listen        string           `json:"listen"`
+	Members       []Member         `json:"members"`
+	Absent        []string         `json:"absent,omitempty"` // known nodes that are not members now
+	Sites         []Site           `json:"sites"`
+	Cache         Cache            `json:"cache"`
+	Traffic       Traffic          `json:"traffic"`
+	Transrate     Transrate        `json:"transrate"`
+	Cluster       Cluster          `json:"cluster"`
+	RNI           rni.Status       `json:"rni"`
 }
 
 // Member is a live node.
@@ -41,10 +43,14 @@ type Member struct {
 
 // Site is a configured site.
 type Site struct {
-	Name    string   `json:"name"`
-	Hosts   []string `json:"hosts,omitempty"`
-	Prefix  string   `json:"prefix,omitempty"`
-	Origins []string `json:"origins"`
+	Name         string          `json:"name"`
+	Hosts        []string        `json:"hosts,omitempty"`
+	Prefix       string          `json:"prefix,omitempty"`
+	Origins      []string        `json:"origins"`
+	Label        string          `json:"label"` // for people
+	OriginHealth []origin.Health `json:"origin_health"`
+	Total        SiteTraffic     `json:"total"`
+	Recent       SiteTraffic     `json:"recent"` // of the last 30 s
 }
 
 // Cache is the store and the index.
@@ -61,6 +67,8 @@ type Traffic struct {
 	Routes         []Route `json:"routes"`
 	Requests       uint64  `json:"requests"`
 	SentBytes      uint64  `json:"sent_bytes"`
+	Errors         uint64  `json:"errors"`      // requests that got a 5xx
+	ErrorBytes     uint64  `json:"error_bytes"` // of SentBytes, with a status of 400 or more
 	SavedBytes     uint64  `json:"saved_bytes"` // sent without any node asking the origin
 	OriginBytes    uint64  `json:"origin_bytes"`
 	PeerBytes      uint64  `json:"peer_bytes"` // of bodies sent to other nodes
@@ -112,16 +120,6 @@ type Overview struct {
 	Quality     *Quality  `json:"quality"` // over the top title's ladder
 }
 
-// Sample is the traffic of one interval.
-type Sample struct {
-	AgoSeconds  float64 `json:"ago_seconds"`
-	Seconds     float64 `json:"seconds"`
-	SentBytes   uint64  `json:"sent_bytes"`
-	OriginBytes uint64  `json:"origin_bytes"`
-	PeerBytes   uint64  `json:"peer_bytes"`
-	CPUSeconds  float64 `json:"cpu_seconds"`
-}
-
 // Title is a video ladder and where its segments lie.
 type Title struct {
 	Path     string  `json:"path"`
@@ -160,10 +158,12 @@ type Request struct {
 	TookMs     float64 `json:"took_ms"`
 }
 
-// PurgeRequest is the body of POST /api/purge. It has a prefix or a URL.
+// PurgeRequest is the body of POST /api/purge. It has a prefix or a URL. A prefix with a * is a pattern.
 type PurgeRequest struct {
 	Prefix string `json:"prefix,omitempty"`
 	URL    string `json:"url,omitempty"`
+	// Count waits for the nodes to sweep their disks, 10 s at most, and reports what went.
+	Count bool `json:"count,omitempty"`
 }
 
 // PurgeResult says which nodes have applied a purge. The others do so as soon
@@ -173,6 +173,14 @@ type PurgeResult struct {
 	Pending []string `json:"pending"`
 	// Unsaved are those of Done whose disks have not taken it yet.
 	Unsaved []string `json:"unsaved,omitempty"`
+	Removed *Removed `json:"removed,omitempty"` // if a count was asked for
+}
+
+// Removed counts the copies that a purge has dropped, on all nodes.
+type Removed struct {
+	Objects int64 `json:"objects"`
+	// Uncounted are the nodes that are still sweeping, or cannot say. They serve none of theirs all the same.
+	Uncounted []string `json:"uncounted,omitempty"`
 }
 
 // Why is GET /api/why?url=...: what each node says of a URL.
@@ -212,7 +220,7 @@ type WarmJob struct {
 	Errors  []string  `json:"errors"` // the first few
 }
 
-// Problem is the body of an error response.
-type Problem struct {
+// Refusal is the body of an error response.
+type Refusal struct {
 	Error string `json:"error"`
 }

@@ -15,6 +15,7 @@ import (
 
 	"ravencache/internal/api"
 	"ravencache/internal/config"
+	"ravencache/internal/health"
 )
 
 // adminCommand adds the flags that name a node, and passes run a client for it.
@@ -54,7 +55,7 @@ func show[Answer any](w io.Writer, answer Answer, err error, asJSON bool, text f
 // printable keeps a name that came from a manifest from steering the terminal.
 func printable(text string) string {
 	quoted := strconv.QuoteToGraphic(text)
-	return quoted[1 : len(quoted)-1]
+	return strings.ReplaceAll(quoted[1:len(quoted)-1], `\"`, `"`)
 }
 
 func statusCommand() *cobra.Command {
@@ -72,22 +73,32 @@ func writeStatus(w io.Writer, s api.Status) {
 	state := "ready"
 	if !s.Ready {
 		state = "starting or draining"
+	} else if len(s.Problems) > 0 {
+		state = "serving with " + plural(len(s.Problems), "problem")
 	}
 	fmt.Fprintf(w, "node\t%s (%s), %s, up %s\n", s.Name, s.Version, state, time.Duration(s.UptimeSeconds)*time.Second)
+	for _, p := range s.Problems {
+		heading := "warning"
+		if p.Severity == health.Critical {
+			heading = "PROBLEM"
+		}
+		fmt.Fprintf(w, "%s\t%s\n\t%s\n", heading, printable(p.Cause), printable(p.Remedy))
+	}
 	fmt.Fprintf(w, "cache\t%s of %s in %d objects, %d titles, policy %s\n",
 		config.Size(s.Cache.Bytes), config.Size(s.Cache.Size), s.Cache.Objects, s.Cache.Titles, s.Cache.Policy)
-	if s.Cache.DiskFailing {
-		fmt.Fprintln(w, "\tTHE CACHE DIRECTORY CANNOT BE WRITTEN")
-	}
-	for _, problem := range s.Problems {
-		fmt.Fprintf(w, "PROBLEM\t%s\n", printable(problem))
-	}
 	t := s.Traffic
-	fmt.Fprintf(w, "traffic\t%d requests, %s sent, %s of it without the origin; %s fetched, %s sent to peers\n",
-		t.Requests, config.Size(t.SentBytes), config.Size(t.SavedBytes), config.Size(t.OriginBytes), config.Size(t.PeerBytes))
+	fmt.Fprintf(w, "traffic\t%d requests, %d of them server errors; %s to viewers, %s from origins, %s to peers\n",
+		t.Requests, t.Errors, config.Size(t.SentBytes), config.Size(t.OriginBytes), config.Size(t.PeerBytes))
 	for _, r := range t.Routes {
 		if r.Requests > 0 {
 			fmt.Fprintf(w, "\t%5.1f%% %s\n", 100*float64(r.Requests)/float64(t.Requests), r.Route)
+		}
+	}
+	for _, site := range s.Sites {
+		fmt.Fprintf(w, "site\t%s: %d requests, %s to viewers, %s from origins\n",
+			printable(cmp.Or(site.Label, site.Name)), site.Total.Requests, config.Size(site.Total.SentBytes), config.Size(site.Total.OriginBytes))
+		for _, o := range site.OriginHealth {
+			fmt.Fprintf(w, "\t%s: %s, %d of %d requests failed, %.0f ms to answer\n", printable(o.URL), printable(o.State), o.Failures, o.Requests, o.DelayMs)
 		}
 	}
 	if x := s.Transrate; x.Enabled {
@@ -132,7 +143,8 @@ func writeWhy(w io.Writer, why api.Why) {
 			fmt.Fprintf(w, "key\t%s\n", printable(e.Key))
 		}
 		if i == 0 && e.Title != "" {
-			fmt.Fprintf(w, "segment\t%s, rung %s, position %d\n", printable(e.Title), printable(e.Rung), e.Segment)
+			fmt.Fprintf(w, "segment\t%s, position %d\n", printable(e.Title), e.Segment)
+			fmt.Fprintf(w, "rung\tid %s, %d kbit/s, rank %d (0 is the lowest rate)\n", printable(e.Rung), e.RungKbps, e.RungRank)
 		} else if i == 0 {
 			fmt.Fprintln(w, "object\tnot a segment of any known manifest")
 		}
@@ -141,13 +153,13 @@ func writeWhy(w io.Writer, why api.Why) {
 			fmt.Fprintf(w, "\t%s, %.0f s old, fresh for %.0f s\n", config.Size(e.Bytes), e.AgeSeconds, e.LifetimeSeconds)
 		}
 		if e.TransratedFrom != "" {
-			fmt.Fprintf(w, "\tmade from rung %s\n", printable(e.TransratedFrom))
+			fmt.Fprintf(w, "\tmade from the rung with id %s\n", printable(e.TransratedFrom))
 		}
 		if e.Placement != "" {
 			fmt.Fprintf(w, "\t%s\n", printable(e.Placement))
 		}
 		p := e.Profit
-		fmt.Fprintf(w, "\tpopularity %.3g, p_q %.2f, reach %.2f\n", p.Popularity, p.Quality, p.Reach)
+		fmt.Fprintf(w, "\tshares of demand: title %.3g, rung %.2f, viewers who get this far %.2f\n", p.Popularity, p.Quality, p.Reach)
 		fmt.Fprintf(w, "\tprofit %.3g direct, %.3g indirect; score %.3g, eviction below %.3g\n", p.DirectProfit, p.IndirectProfit, p.Score, p.Threshold)
 	}
 }

@@ -2,6 +2,7 @@
 package cli
 
 import (
+	"cmp"
 	"context"
 	"encoding/json"
 	"fmt"
@@ -24,8 +25,8 @@ import (
 func Run(args []string, stdout, stderr io.Writer) int {
 	root := &cobra.Command{
 		Use:   "ravencache",
-		Short: "A DASH edge cache for mobile networks",
-		Long: "ravencache sits between players and the origin on each MEC host. The nodes act as one cache,\n" +
+		Short: "A DASH and HLS edge cache for mobile networks",
+		Long: "ravencache sits between players and the origin, at the edge of a mobile network. The nodes act as one cache,\n" +
 			"keep the renditions that radio conditions will ask for, and make missing ones with ffmpeg.",
 		Example:       "  ravencache demo\n  ravencache serve --origin https://origin.example",
 		Version:       version.String(),
@@ -33,7 +34,7 @@ func Run(args []string, stdout, stderr io.Writer) int {
 		SilenceErrors: true,
 	}
 	root.AddCommand(serveCommand(), demoCommand(), checkCommand(), inspectCommand(),
-		statusCommand(), purgeCommand(), forgetCommand(), warmCommand(), whyCommand(), tokenCommand(), simCommand(), versionCommand())
+		statusCommand(), tailCommand(), purgeCommand(), forgetCommand(), warmCommand(), whyCommand(), tokenCommand(), simCommand(), versionCommand(), manCommand())
 	root.SetFlagErrorFunc(func(cmd *cobra.Command, err error) error {
 		return fmt.Errorf("%w; see `%s --help`", err, cmd.CommandPath())
 	})
@@ -53,9 +54,10 @@ func Run(args []string, stdout, stderr io.Writer) int {
 
 func versionCommand() *cobra.Command {
 	return &cobra.Command{
-		Use: "version", Short: "Print the release", Args: cobra.NoArgs,
+		Use: "version", Short: "Print the release and its commit", Args: cobra.NoArgs,
 		Run: func(cmd *cobra.Command, _ []string) {
-			fmt.Fprintf(cmd.OutOrStdout(), "ravencache %s (%s, %s/%s)\n", version.String(), runtime.Version(), runtime.GOOS, runtime.GOARCH)
+			commit := cmp.Or(version.Commit(), "not recorded")
+			fmt.Fprintf(cmd.OutOrStdout(), "ravencache %s (commit %s, %s, %s/%s)\n", version.String(), commit, runtime.Version(), runtime.GOOS, runtime.GOARCH)
 		},
 	}
 }

@@ -5,6 +5,7 @@ import (
 	"fmt"
 	"os"
 	"os/signal"
+	"slices"
 	"strings"
 	"syscall"
 
@@ -14,6 +15,7 @@ import (
 	"ravencache/internal/config"
 	"ravencache/internal/logging"
 	"ravencache/internal/node"
+	"ravencache/internal/preflight"
 	"ravencache/rni"
 )
 
@@ -71,6 +73,9 @@ func serve(cmd *cobra.Command, flags *configFlags) error {
 	if os.Getenv("GOGC") == "" {
 		go paceCollector(cmd.Context())
 	}
+	for _, warning := range slices.Concat(c.Warnings(), config.UnknownVariables(os.Environ())) {
+		log.Warn(warning)
+	}
 	n, err := node.Start(c, log, level)
 	if err != nil {
 		return err
@@ -96,6 +101,7 @@ func reload(n *node.Node, flags *configFlags, log *zap.Logger) {
 	}
 	switch {
 	case err != nil:
+		n.NoteFailedReload(err)
 		log.Error("reload failed; the old configuration stays", zap.Error(err))
 	case len(waiting) > 0:
 		log.Warn("reloaded, but these keys need a restart", zap.Strings("keys", waiting))
@@ -108,6 +114,7 @@ func checkCommand() *cobra.Command {
 	var flags configFlags
 	cmd := &cobra.Command{
 		Use: "check", Short: "Validate a configuration without serving", Args: cobra.NoArgs,
+		Long:    "Validate a configuration, and try its paths on this machine. Run it as the user that the node runs as.",
 		Example: "  ravencache check --config /etc/ravencache/config.toml",
 		RunE: func(cmd *cobra.Command, _ []string) error {
 			c, err := flags.load()
@@ -117,11 +124,14 @@ func checkCommand() *cobra.Command {
 			if _, err := rni.NewPoller(c.RNI.Poller(), rni.NewEstimator(rni.EstimatorOptions{}), zap.NewNop()); err != nil {
 				return err
 			}
+			if err := preflight.Refusals(c); err != nil {
+				return err
+			}
 			fmt.Fprintf(cmd.OutOrStdout(), "ok: %s listens on %s with %s in %s\n", c.Name, c.Listen, c.Cache.Size, c.Cache.Dir)
 			for _, s := range c.AllSites() {
 				fmt.Fprintf(cmd.OutOrStdout(), "  %s/%s -> %s\n", strings.Join(s.Hosts, ","), strings.TrimPrefix(s.Prefix, "/"), strings.Join(s.Origins, ", "))
 			}
-			for _, warning := range c.Warnings() {
+			for _, warning := range slices.Concat(c.Warnings(), preflight.Warnings(c), config.UnknownVariables(os.Environ())) {
 				fmt.Fprintln(cmd.OutOrStdout(), "warning:", warning)
 			}
 			return nil

@@ -16,6 +16,8 @@ import (
 	"ravencache/internal/warm"
 )
 
+const startLayout = "2006-01-02 15:04 MST"
+
 type warmFlags struct {
 	popularity, budget, rate string
 	request                  api.WarmRequest
@@ -24,7 +26,7 @@ type warmFlags struct {
 func warmCommand() *cobra.Command {
 	var f warmFlags
 	cmd := &cobra.Command{
-		Use: "warm MANIFEST...", Short: "Fetch titles before viewers ask for them",
+		Use: "warm MANIFEST...", Short: "Fetch titles before viewers ask for them", Args: cobra.ArbitraryArgs,
 		Long: "Fetch the segments and rungs with the most expected demand first, within a budget and a rate.",
 		Example: "  ravencache warm /films/a/manifest.mpd /films/b/manifest.mpd\n" +
 			"  ravencache warm --popularity top.csv --budget 50GiB --rate 20MB --window 02:00-05:00",
@@ -34,6 +36,7 @@ func warmCommand() *cobra.Command {
 	cmd.Flags().StringVar(&f.rate, "rate", "", "`BYTES` a second (default: warm.rate)")
 	cmd.Flags().StringVar(&f.request.Window, "window", "", "run in the node's next `HH:MM-HH:MM`, and return at once")
 	cmd.Flags().StringVar(&f.request.Origin, "web-origin", "", originFlagHelp)
+	cmd.AddCommand(warmListCommand(), warmCancelCommand())
 	return adminCommand(cmd, func(c api.Client, asJSON bool, args []string) error {
 		if err := f.complete(args); err != nil {
 			return err
@@ -46,6 +49,35 @@ func warmCommand() *cobra.Command {
 			err = fmt.Errorf("%d could not be fetched", job.Failed)
 		}
 		return err
+	})
+}
+
+func warmListCommand() *cobra.Command {
+	cmd := &cobra.Command{Use: "list", Short: "List a node's warm jobs", Args: cobra.NoArgs}
+	return adminCommand(cmd, func(c api.Client, asJSON bool, _ []string) error {
+		jobs, err := api.Get[[]api.WarmJob](cmd.Context(), c, "/api/warm")
+		return show(cmd.OutOrStdout(), jobs, err, asJSON, func(w io.Writer, jobs []api.WarmJob) {
+			if len(jobs) == 0 {
+				fmt.Fprintln(w, "this node has no warm job")
+				return
+			}
+			fmt.Fprintln(w, "ID\tSTATE\tSTARTS\tWARMED\tFAILED\tFROM THE ORIGIN")
+			for _, job := range jobs {
+				fmt.Fprintf(w, "%d\t%s\t%s\t%d of %d\t%d\t%s\n", job.ID, job.State, job.Starts.Format(startLayout), job.Done, job.Planned, job.Failed, config.Size(job.Bytes))
+			}
+		})
+	})
+}
+
+func warmCancelCommand() *cobra.Command {
+	cmd := &cobra.Command{Use: "cancel ID", Short: "Stop a warm job; what it has fetched stays", Args: cobra.ExactArgs(1)}
+	return adminCommand(cmd, func(c api.Client, asJSON bool, args []string) error {
+		id, err := strconv.Atoi(args[0])
+		if err != nil {
+			return fmt.Errorf("%q is not a job's number; see `ravencache warm list`", args[0])
+		}
+		job, err := api.Send[api.WarmJob](cmd.Context(), c, http.MethodDelete, "/api/warm/"+strconv.Itoa(id), nil)
+		return show(cmd.OutOrStdout(), job, err, asJSON, writeJob)
 	})
 }
 
@@ -88,7 +120,7 @@ func followJob(cmd *cobra.Command, c api.Client, job api.WarmJob) (_ api.WarmJob
 
 func writeJob(w io.Writer, job api.WarmJob) {
 	if job.State == api.WarmWaiting {
-		fmt.Fprintf(w, "job %d starts at %s\n", job.ID, job.Starts.Format("2006-01-02 15:04 MST"))
+		fmt.Fprintf(w, "job %d starts at %s\n", job.ID, job.Starts.Format(startLayout))
 		return
 	}
 	fmt.Fprintf(w, "%s: %d of %d objects warmed, %s from the origin\n", job.State, job.Done, job.Planned, config.Size(job.Bytes))

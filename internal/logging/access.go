@@ -115,7 +115,7 @@ func (a *Access) format() {
 
 func (a *Access) fields(e *stats.Event) []zap.Field {
 	fields := []zap.Field{
-		zap.String("node", a.node), zap.String("client", e.Client), zap.String("method", e.Method),
+		zap.String("node", a.node), zap.String("site", e.Site), zap.String("client", e.Client), zap.String("method", e.Method),
 		zap.String("url", Redact(e.Target)), zap.Int("status", e.Status), zap.Int64("bytes", e.Bytes),
 		zap.Stringer("route", e.Route), zap.Float64("took_ms", float64(e.Took.Microseconds())/1000),
 	}

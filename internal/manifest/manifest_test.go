@@ -12,6 +12,7 @@ import (
 
 	"ravencache/internal/config"
 	"ravencache/internal/site"
+	"ravencache/internal/stats"
 	"ravencache/mpd"
 	"ravencache/segcache"
 )
@@ -60,7 +61,7 @@ func TestDecodeNamesACodingThatItCannotUndo(t *testing.T) {
 func audience(t *testing.T, host string, gzip bool) Audience {
 	c := config.Defaults()
 	c.Origin = "http://origin.test"
-	sites, err := site.NewTable(&c, nil, nil)
+	sites, err := site.NewTable(&c, nil, new(stats.Counters))
 	if err != nil {
 		t.Fatal(err)
 	}
@@ -146,7 +147,7 @@ func TestOnlyASlightlyEarlierUpdateIsBehind(t *testing.T) {
 func TestThePresentDateFollowsTheOriginsClock(t *testing.T) {
 	fetched := time.Date(2030, 1, 1, 0, 0, 0, 0, time.UTC)
 	stored := &segcache.Head{Fetched: fetched, Header: http.Header{"Date": {fetched.Add(time.Hour).Format(http.TimeFormat)}}}
-	if got := Keep(Copy{Head: stored}).WithPresentDate(fetched.Add(5*time.Second)).Header.Get("Date"); got != "Tue, 01 Jan 2030 01:00:05 GMT" {
+	if got := Keep(Copy{Head: stored}).WithPresentDate(fetched.Add(5 * time.Second)).Header.Get("Date"); got != "Tue, 01 Jan 2030 01:00:05 GMT" {
 		t.Error(got)
 	}
 }

@@ -9,13 +9,14 @@ import (
 
 	"ravencache/internal/config"
 	"ravencache/internal/site"
+	"ravencache/internal/stats"
 	"ravencache/segcache"
 )
 
 func guardedAudience(t *testing.T) Audience {
 	c := config.Defaults()
 	c.Origin, c.Upstream.Token = "http://origin.example", config.Token{Kind: config.TokenEdgeAuth, Keys: []config.Secret{"0badc0de"}}
-	sites, err := site.NewTable(&c, nil, nil)
+	sites, err := site.NewTable(&c, nil, new(stats.Counters))
 	if err != nil {
 		t.Fatal(err)
 	}

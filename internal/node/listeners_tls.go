@@ -10,7 +10,12 @@ import (
 )
 
 // certificates are the node's, first the one for clients that ask for no known name.
-type certificates []tls.Certificate
+type certificates []certificate
+
+type certificate struct {
+	tls.Certificate
+	file string
+}
 
 func loadCertificates(c *config.TLS) (all certificates, err error) {
 	for _, files := range c.AllCertificates() {
@@ -18,7 +23,7 @@ func loadCertificates(c *config.TLS) (all certificates, err error) {
 		if err != nil {
 			return nil, fmt.Errorf("tls: %s: %w", files.CertFile, err)
 		}
-		all = append(all, loaded)
+		all = append(all, certificate{loaded, files.CertFile})
 	}
 	return all, nil
 }
@@ -27,7 +32,7 @@ func loadCertificates(c *config.TLS) (all certificates, err error) {
 func (all certificates) choose(hello *tls.ClientHelloInfo) *tls.Certificate {
 	var wildcard *tls.Certificate
 	for i := range all {
-		candidate := &all[i]
+		candidate := &all[i].Certificate
 		if hello.ServerName == "" || hello.SupportsCertificate(candidate) != nil {
 			continue
 		}
@@ -41,5 +46,5 @@ func (all certificates) choose(hello *tls.ClientHelloInfo) *tls.Certificate {
 	if wildcard != nil {
 		return wildcard
 	}
-	return &all[0]
+	return &all[0].Certificate
 }

@@ -32,6 +32,8 @@ func (n *Node) formCluster(c *config.Config, sites *site.Table) (err error) {
 	n.purges.Attach(n.cluster)
 	n.cluster.Handle(methodReport, answerJSON(n.report))
 	n.cluster.Handle(methodWhy, answerJSON(n.explain))
+	n.cluster.Handle(methodTail, answerJSON(n.ownTail))
+	n.cluster.Handle(methodRemoved, answerJSON(n.removedBy))
 	n.handleTitleCalls()
 	return nil
 }

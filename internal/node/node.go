@@ -52,6 +52,7 @@ type Node struct {
 	admin     *http.Server
 	mesh      mesh
 	history   history
+	mishaps   mishaps
 
 	listeners
 

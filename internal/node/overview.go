@@ -54,9 +54,8 @@ func (n *Node) report(keys []string) (report, error) {
 		}
 	}
 	for _, e := range n.counters.Recent() {
-		path, _, _ := strings.Cut(e.Target, "?")
 		r.Recent = append(r.Recent, api.Request{
-			AgoSeconds: time.Since(e.Began).Seconds(), Node: r.Status.Name, Method: e.Method, URL: path[:min(len(path), 512)],
+			AgoSeconds: time.Since(e.Began).Seconds(), Node: r.Status.Name, Method: e.Method, URL: shownURL(e.Target),
 			Status: e.Status, Bytes: e.Bytes, Route: e.Route.String(), TookMs: milliseconds(e.Took),
 		})
 	}

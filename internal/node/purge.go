@@ -4,6 +4,7 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"slices"
 	"strings"
 	"time"
 
@@ -11,8 +12,11 @@ import (
 
 	"ravencache/cluster"
 	"ravencache/internal/api"
+	"ravencache/internal/health"
 	"ravencache/internal/logging"
+	"ravencache/internal/pause"
 	"ravencache/internal/purge"
+	"ravencache/internal/wildcard"
 )
 
 const (
@@ -20,9 +24,13 @@ const (
 	// address every 2 s.
 	purgeWait      = 5 * time.Second
 	maxPurgeTarget = 32 << 10
+
+	methodRemoved = "removed"
+	// countWait bounds the wait for sweeps, which read the head of every object.
+	countWait = 10 * time.Second
 )
 
-// Purge removes a URL, or all under a prefix, from every node.
+// Purge removes a URL, all under a prefix, or all that fits a pattern from every node.
 func (n *Node) Purge(ctx context.Context, r api.PurgeRequest) (api.PurgeResult, error) {
 	if (r.Prefix == "") == (r.URL == "") {
 		return api.PurgeResult{}, errors.New(`give either "prefix" or "url"; the prefix "/" purges everything`)
@@ -30,7 +38,7 @@ func (n *Node) Purge(ctx context.Context, r api.PurgeRequest) (api.PurgeResult, 
 	if length := len(r.Prefix + r.URL); length > maxPurgeTarget {
 		return api.PurgeResult{}, fmt.Errorf("a prefix or URL of %d bytes is past the limit of %d", length, maxPurgeTarget)
 	}
-	places, err := n.settings.Load().Table.Covered(strings.TrimSuffix(r.Prefix, "*")+r.URL, r.Prefix != "")
+	places, err := n.settings.Load().Table.Covered(withoutLoneStar(wildcard.Rooted(r.Prefix))+r.URL, r.Prefix != "")
 	if err != nil {
 		return api.PurgeResult{}, err
 	}
@@ -39,15 +47,63 @@ func (n *Node) Purge(ctx context.Context, r api.PurgeRequest) (api.PurgeResult, 
 		order := purge.Order{Kind: purge.Prefix, Target: place.Target}
 		if r.URL != "" {
 			order.Kind = purge.Exact
+		} else if start, _, isPattern := strings.Cut(place.Target, "*"); isPattern {
+			order.Kind, order.Target, order.Pattern = purge.Pattern, start, place.Target
 		}
 		if place.Site != nil {
 			order.Site = place.Site.Name
 		}
-		n.log.Info("purge", zap.String("target", logging.Redact(order.Target)), zap.Bool("exact", r.URL != ""))
+		n.log.Info("purge", zap.String("target", logging.Redact(place.Target)), zap.Bool("exact", r.URL != ""))
 		orders = append(orders, order)
 	}
 	outcome := n.purges.Purge(ctx, orders...)
-	return api.PurgeResult{Done: outcome.Done, Pending: outcome.Pending, Unsaved: outcome.Unsaved}, nil
+	result := api.PurgeResult{Done: outcome.Done, Pending: outcome.Pending, Unsaved: outcome.Unsaved}
+	if r.Count {
+		result.Removed = n.countRemoved(ctx, outcome.IDs, outcome.Done)
+	}
+	return result, nil
+}
+
+// withoutLoneStar leaves a plain prefix of "/films/*", which every release understands.
+func withoutLoneStar(pattern string) string {
+	if prefix := strings.TrimRight(pattern, "*"); !wildcard.IsPattern(prefix) {
+		return prefix
+	}
+	return pattern
+}
+
+// removal is one node's count for some orders.
+type removal struct {
+	Objects int64 `json:"objects"`
+	Final   bool  `json:"final"`
+}
+
+func (n *Node) removedBy(orders []uint64) (r removal, _ error) {
+	purges, _ := n.store.Logs()
+	r.Objects, r.Final = purges.Dropped(orders)
+	return r, nil
+}
+
+func (n *Node) countRemoved(ctx context.Context, orders []uint64, confirmed []string) *api.Removed {
+	peers := slices.DeleteFunc(slices.Clone(n.cluster.Peers()), func(p *cluster.Peer) bool { return !slices.Contains(confirmed, p.Name) })
+	for began, wait := time.Now(), 5*time.Millisecond; ; wait = min(2*wait, time.Second) {
+		own, _ := n.removedBy(orders)
+		removed, sweeping := &api.Removed{Objects: own.Objects}, !own.Final
+		if sweeping {
+			removed.Uncounted = []string{n.settings.Load().Name}
+		}
+		for i, theirs := range askAll[removal](ctx, peers, methodRemoved, orders) {
+			if theirs != nil {
+				removed.Objects, sweeping = removed.Objects+theirs.Objects, sweeping || !theirs.Final
+			}
+			if theirs == nil || !theirs.Final {
+				removed.Uncounted = append(removed.Uncounted, peers[i].Name)
+			}
+		}
+		if !sweeping || time.Since(began) > countWait || !pause.For(ctx, wait) {
+			return removed
+		}
+	}
 }
 
 // forgetPurged drops what was learned from responses that have been purged since.
@@ -74,7 +130,7 @@ func (n *Node) awaitPurges() {
 		time.Sleep(5 * time.Millisecond)
 	}
 	if n.purges.ExpectsPeers() && !n.purges.HeardFromPeer() {
-		n.log.Warn(noPeerInReach, zap.Duration("waited", purgeWait), zap.Strings("known", n.absent()))
+		n.log.Warn(health.Isolated, zap.Duration("waited", purgeWait), zap.Strings("known", n.absent()))
 	}
 	n.purges.SaveRoster()
 }

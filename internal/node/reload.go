@@ -8,6 +8,7 @@ import (
 	"go.uber.org/zap"
 
 	"ravencache/internal/config"
+	"ravencache/internal/health"
 	"ravencache/internal/logging"
 	"ravencache/internal/site"
 	"ravencache/proxy"
@@ -49,6 +50,7 @@ func (n *Node) Reload(c *config.Config) (waiting []string, err error) {
 	n.apply(next)
 	n.trustBalancers(c)
 	n.changing.Unlock()
+	n.mishaps.change(func(f *health.SettingsFacts) { f.ReloadError, f.AwaitRestart = "", waiting })
 	retire(old)
 	n.cluster.SetSites(next.Table.Digest())
 	if next.Engine != nil {
@@ -99,10 +101,12 @@ func (n *Node) startEngine(c *config.Config) {
 	})
 	if err != nil {
 		if n.ctx.Err() == nil {
+			n.mishaps.change(func(f *health.SettingsFacts) { f.FFmpegError = err.Error() })
 			n.log.Warn("transrating is off, and this node serves as a plain cache", zap.Error(err))
 		}
 		return
 	}
+	n.mishaps.change(func(f *health.SettingsFacts) { f.FFmpegError = "" })
 	n.changing.Lock()
 	defer n.changing.Unlock()
 	s := *n.settings.Load()

@@ -3,7 +3,6 @@ package node
 import (
 	"errors"
 	"io/fs"
-	"sync"
 	"time"
 
 	"go.uber.org/zap"
@@ -16,8 +15,6 @@ const (
 	// The intervals below are in ticks of one second.
 	sampleEvery = 2
 	saveEvery   = 30
-	// samplesKept is a quarter of an hour.
-	samplesKept = 450
 )
 
 func (n *Node) tendForever() {
@@ -33,12 +30,25 @@ func (n *Node) tendForever() {
 		n.updateThroughput()
 		n.policy.SetCPU(n.clusterCPU())
 		if tick%sampleEvery == 0 {
-			n.history.add(n.traffic(), n.transrateStatus().CPUSeconds)
+			n.takeSample()
 		}
 		if tick%saveEvery == 0 {
 			n.saveDemand()
 		}
 	}
+}
+
+func (n *Node) takeSample() {
+	answers := n.counters.Answers()
+	t := n.traffic(answers)
+	totals := api.Sample{
+		Requests: t.Requests, Errors: t.Errors, SentBytes: t.SentBytes, ErrorBytes: t.ErrorBytes,
+		OriginBytes: t.OriginBytes, PeerBytes: t.PeerBytes, CPUSeconds: n.transrateStatus().CPUSeconds,
+	}
+	for _, route := range answers.ByRoute {
+		totals.FirstByteSeconds += route.FirstByteSum.Seconds()
+	}
+	n.history.add(totals, n.siteTotals(answers))
 }
 
 func (n *Node) saveDemand() {
@@ -59,43 +69,4 @@ func (n *Node) restoreDemand() {
 	if err != nil && !errors.Is(err, fs.ErrNotExist) {
 		n.log.Info("saved popularity cannot be read, and is learned afresh", zap.Error(err))
 	}
-}
-
-// history is the node's recent traffic, for the dashboard.
-type history struct {
-	mu      sync.Mutex
-	totals  api.Sample
-	samples []api.Sample // the newest last
-}
-
-func (h *history) add(t api.Traffic, cpuSeconds float64) {
-	h.mu.Lock()
-	defer h.mu.Unlock()
-	h.samples = append(h.samples[max(0, len(h.samples)+1-samplesKept):], api.Sample{
-		SentBytes: t.SentBytes - h.totals.SentBytes, OriginBytes: t.OriginBytes - h.totals.OriginBytes, CPUSeconds: cpuSeconds - h.totals.CPUSeconds,
-		PeerBytes: t.PeerBytes - h.totals.PeerBytes,
-	})
-	h.totals = api.Sample{SentBytes: t.SentBytes, OriginBytes: t.OriginBytes, PeerBytes: t.PeerBytes, CPUSeconds: cpuSeconds}
-}
-
-func (h *history) list() []api.Sample {
-	h.mu.Lock()
-	defer h.mu.Unlock()
-	return sumSamples(nil, h.samples)
-}
-
-// sumSamples adds two histories that both end now, into a new one.
-func sumSamples(a, b []api.Sample) []api.Sample {
-	sum := make([]api.Sample, max(len(a), len(b)))
-	for _, samples := range [][]api.Sample{a, b} {
-		for i, s := range samples {
-			into := &sum[len(sum)-len(samples)+i]
-			into.SentBytes += s.SentBytes
-			into.OriginBytes += s.OriginBytes
-			into.PeerBytes += s.PeerBytes
-			into.CPUSeconds += s.CPUSeconds
-			into.Seconds, into.AgoSeconds = sampleEvery, float64((len(samples)-1-i)*sampleEvery)
-		}
-	}
-	return sum
 }

@@ -38,11 +38,12 @@ const (
 type Client struct {
 	chain      http.RoundTripper
 	transports []*http.Transport
+	servers    []*candidate
 	host       string
 }
 
 // NewClient makes a client for servers, which are in order of preference.
-func NewClient(servers []Server, c config.Upstream, counters *stats.Counters) (*Client, error) {
+func NewClient(servers []Server, c config.Upstream, counters *stats.Counters, ofSite *stats.SiteFetches) (*Client, error) {
 	transport, err := newTransport(c)
 	if err != nil {
 		return nil, err
@@ -50,7 +51,7 @@ func NewClient(servers []Server, c config.Upstream, counters *stats.Counters) (*
 	client := &Client{host: c.HostHeader}
 	watched := func(transport *http.Transport) http.RoundTripper {
 		client.transports = append(client.transports, transport)
-		return watcher{next: transport, patience: c.ResponseTimeout.Std(), counters: counters}
+		return watcher{next: transport, patience: c.ResponseTimeout.Std(), counters: counters, ofSite: ofSite}
 	}
 	chain := watched(transport)
 	if c.S3.IsSet() {
@@ -71,7 +72,8 @@ func NewClient(servers []Server, c config.Upstream, counters *stats.Counters) (*
 		}
 		chain = redirector{own: chain, other: watched(other), origins: servers, listed: listed}
 	}
-	client.chain = newFailover(servers, c.RetryStatuses, chain, counters)
+	inTurn := newFailover(servers, c.RetryStatuses, chain, counters)
+	client.chain, client.servers = inTurn, inTurn.servers
 	if c.S3.IsSet() {
 		client.chain = objectGuard{client.chain}
 	}

@@ -26,7 +26,7 @@ func server(t *testing.T, base string, h http.HandlerFunc) Server {
 
 func client(t *testing.T, c config.Upstream, servers ...Server) (*Client, *stats.Counters) {
 	counters := new(stats.Counters)
-	made, err := NewClient(servers, c, counters)
+	made, err := NewClient(servers, c, counters, new(stats.SiteFetches))
 	if err != nil {
 		t.Fatal(err)
 	}

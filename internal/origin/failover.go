@@ -26,6 +26,7 @@ type failover struct {
 type candidate struct {
 	Server
 	restsUntil atomic.Int64
+	record     record
 }
 
 func newFailover(servers []Server, retried []int, next http.RoundTripper, counters *stats.Counters) *failover {
@@ -43,8 +44,12 @@ func (f *failover) RoundTrip(in *http.Request) (resp *http.Response, err error) 
 		}
 		out := *in
 		out.URL = server.url(in.URL.Opaque)
-		if resp, err = f.next.RoundTrip(&out); err != nil {
-			err = fmt.Errorf("origin %s: %w", server.Host, err)
+		asked := time.Now()
+		var cause error
+		if resp, cause = f.next.RoundTrip(&out); cause == nil {
+			err = nil
+		} else {
+			err = fmt.Errorf("origin %s: %w", server.Host, cause)
 		}
 		if in.Context().Err() != nil {
 			break
@@ -52,8 +57,10 @@ func (f *failover) RoundTrip(in *http.Request) (resp *http.Response, err error) 
 		failed := err != nil || httpcache.IsServerError(resp.StatusCode)
 		if failed {
 			f.counters.OriginFailures.Add(1)
+			server.record.noteFailure(time.Now(), resp, cause)
 			server.restsUntil.Store(time.Now().Add(restTime).UnixNano())
 		} else {
+			server.record.noteAnswer(time.Since(asked))
 			server.restsUntil.Store(0)
 		}
 		if !failed && !slices.Contains(f.retried, resp.StatusCode) || !isRepeatable(in) {

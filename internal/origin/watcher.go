@@ -7,7 +7,6 @@ import (
 	"io"
 	"net/http"
 	"os"
-	"sync/atomic"
 	"time"
 
 	"ravencache/internal/stats"
@@ -20,17 +19,19 @@ type watcher struct {
 	next     http.RoundTripper
 	patience time.Duration
 	counters *stats.Counters
+	ofSite   *stats.SiteFetches
 }
 
 func (w watcher) RoundTrip(in *http.Request) (*http.Response, error) {
 	ctx, cancel := context.WithCancelCause(in.Context())
 	w.counters.OriginRequests.Add(1)
+	w.ofSite.Requests.Add(1)
 	resp, err := w.next.RoundTrip(in.WithContext(ctx))
 	if err != nil {
 		cancel(nil)
 		return nil, err
 	}
-	body := &watchedBody{body: resp.Body, cancel: cancel, patience: w.patience, bytes: &w.counters.OriginBytes}
+	body := &watchedBody{body: resp.Body, cancel: cancel, watcher: w}
 	body.timer = time.AfterFunc(body.patience, func() { cancel(errStalled) })
 	body.timer.Stop()
 	resp.Body = body
@@ -40,11 +41,10 @@ func (w watcher) RoundTrip(in *http.Request) (*http.Response, error) {
 // watchedBody bounds each wait for the origin. Time that the reader spends
 // elsewhere does not count.
 type watchedBody struct {
-	body     io.ReadCloser
-	cancel   context.CancelCauseFunc
-	timer    *time.Timer
-	patience time.Duration
-	bytes    *atomic.Uint64
+	watcher
+	body   io.ReadCloser
+	cancel context.CancelCauseFunc
+	timer  *time.Timer
 }
 
 func (b *watchedBody) Read(p []byte) (int, error) {
@@ -53,7 +53,8 @@ func (b *watchedBody) Read(p []byte) (int, error) {
 	if !b.timer.Stop() && err != nil && !errors.Is(err, io.EOF) {
 		err = errStalled
 	}
-	b.bytes.Add(uint64(n))
+	b.counters.OriginBytes.Add(uint64(n))
+	b.ofSite.Bytes.Add(uint64(n))
 	return n, err
 }
 

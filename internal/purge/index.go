@@ -1,11 +1,13 @@
 package purge
 
 import (
+	"slices"
 	"strings"
 
 	"github.com/cespare/xxhash/v2"
 
 	"ravencache/internal/spelling"
+	"ravencache/internal/wildcard"
 )
 
 // Key is a cache key with its target in both the forms that an order may name.
@@ -42,6 +44,7 @@ const (
 	wholeTarget form = iota
 	canonicalPrefix
 	literalPrefix // it may end within an escape, and so have no canonical form
+	pattern       // canonical
 )
 
 func scopesOf(o *Order) []scope {
@@ -50,18 +53,21 @@ func scopesOf(o *Order) []scope {
 		return nil
 	case Exact:
 		return []scope{{o.Site, spelling.Canonical(o.Target), wholeTarget}}
+	case Pattern:
+		return []scope{{o.Site, spelling.CanonicalPrefix(o.Pattern), pattern}}
 	case Gap:
 		return scopesOf(&Order{Kind: Prefix, Target: everything})
 	}
 	return []scope{{o.Site, spelling.CanonicalPrefix(o.Target), canonicalPrefix}, {o.Site, o.Target, literalPrefix}}
 }
 
-// index finds the entries that cover a key, in a time that does not grow with their number.
+// index finds the entries that cover a key, in a time that grows only with the number of patterns.
 // Of the entries with one scope it holds the latest.
 type index struct {
-	objects map[uint64]*entry
-	scopes  map[scope]*entry
-	lengths map[int]int // how many prefixes have each
+	objects  map[uint64]*entry
+	scopes   map[scope]*entry
+	lengths  map[int]int // how many prefixes have each
+	patterns []scope
 }
 
 func newIndex() index {
@@ -75,6 +81,8 @@ func (x *index) add(e *entry) {
 	for _, s := range scopesOf(&e.Order) {
 		if earlier := x.scopes[s]; earlier != nil && earlier.effective().After(e.effective()) {
 			e.tookEffect = earlier.effective() // it now answers for both
+		} else if earlier == nil && s.form == pattern {
+			x.patterns = append(x.patterns, s)
 		} else if earlier == nil && s.form != wholeTarget {
 			x.lengths[len(s.text)]++
 		}
@@ -93,7 +101,9 @@ func (x *index) remove(e *entry) (uncovered bool) {
 			continue
 		}
 		delete(x.scopes, s)
-		if uncovered = true; s.form != wholeTarget {
+		if uncovered = true; s.form == pattern {
+			x.patterns = slices.DeleteFunc(x.patterns, func(other scope) bool { return other == s })
+		} else if s.form != wholeTarget {
 			if x.lengths[len(s.text)]--; x.lengths[len(s.text)] == 0 {
 				delete(x.lengths, len(s.text))
 			}
@@ -118,6 +128,11 @@ func (x *index) covers(k Key, late func(*entry) bool) bool {
 	}
 	for n := range x.lengths {
 		if n <= len(k.canonical) && has(k.canonical[:n], canonicalPrefix) || n <= len(k.target) && has(k.target[:n], literalPrefix) {
+			return true
+		}
+	}
+	for _, s := range x.patterns {
+		if (s.site == "" || s.site == k.site) && wildcard.MatchesTarget(s.text, k.canonical) && late(x.scopes[s]) {
 			return true
 		}
 	}

@@ -58,6 +58,8 @@ type entry struct {
 	tookEffect time.Time // applied, less its age; by the wall clock once it has been saved
 	inert      bool      // it covers nothing: it repeats an ID, or is a gap in a lossy log
 	imported   bool      // from the first release, which applied it at tookEffect
+
+	dropped atomic.Int64 // stored responses
 }
 
 func (e *entry) effective() time.Time {

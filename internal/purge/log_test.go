@@ -170,7 +170,7 @@ func TestAPeerIsDistrustedOnlyForWhatItHasNotConfirmed(t *testing.T) {
 func TestAnOrderOfALaterReleaseIsAppliedAsAPrefixAndPassedOnWhole(t *testing.T) {
 	disk := newNotes()
 	l, third := open(t, disk, roomy), open(t, newNotes(), roomy)
-	sent := numbered{Order: Order{Kind: Gap + 1, Target: "/films/"}, issuer: 7, sequence: 1, later: "*.mpd"}
+	sent := numbered{Order: Order{Kind: Pattern + 1, Target: "/films/"}, issuer: 7, sequence: 1, later: "*.mpd"}
 	if _, err := l.Answer((&message{orders: []numbered{sent}}).encode()); err != nil {
 		t.Fatal(err)
 	}

@@ -17,14 +17,16 @@ const (
 	Object             // the key whose Key.ID is Object
 	// Gap stands for an issuer's orders up to its number, of which some are no longer known.
 	Gap
+	Pattern // the targets that fit Pattern, which starts with Target
 )
 
 // Order retires what was fetched before it.
 type Order struct {
-	Kind   Kind
-	Site   string // empty for every site
-	Target string // path and query
-	Object uint64
+	Kind    Kind
+	Site    string // empty for every site
+	Target  string // path and query
+	Pattern string
+	Object  uint64
 
 	// ID and Issued are how the first release tells purges apart. Of two orders with one
 	// ID, other than 0, only the first is applied.
@@ -54,6 +56,9 @@ func (n *numbered) encode(w *wire.Writer) {
 		w.Hash(n.ID)
 		encodeTime(w, n.Issued)
 	}
+	if n.Kind == Pattern {
+		w.String(n.Pattern)
+	}
 	w.Int(int64(n.Age))
 	w.String(n.later)
 }
@@ -65,6 +70,9 @@ func decodeNumbered(r *wire.Reader) numbered {
 	} else {
 		n.Site, n.Target, n.ID, n.Issued = r.Text(), r.Text(), r.Hash(), decodeTime(r)
 	}
+	if n.Kind == Pattern {
+		n.Pattern = r.Text()
+	}
 	n.Age, n.later = time.Duration(r.Int()), r.Text()
 	return n
 }
@@ -72,7 +80,7 @@ func decodeNumbered(r *wire.Reader) numbered {
 // size is about what an order takes on disk.
 func (n *numbered) size() int {
 	const fixedFields = 56
-	return fixedFields + len(n.Site) + len(n.Target) + len(n.later)
+	return fixedFields + len(n.Site) + len(n.Target) + len(n.Pattern) + len(n.later)
 }
 
 func encodeTime(w *wire.Writer, t time.Time) {

@@ -4,6 +4,7 @@ import (
 	"testing"
 
 	"ravencache/internal/config"
+	"ravencache/internal/stats"
 )
 
 func tableOf(t testing.TB, publicURL string, sites ...config.Site) *Table {
@@ -12,7 +13,7 @@ func tableOf(t testing.TB, publicURL string, sites ...config.Site) *Table {
 	for i := range sites {
 		sites[i].Origins = []string{"http://origin.example"}
 	}
-	table, err := NewTable(&c, nil, nil)
+	table, err := NewTable(&c, nil, new(stats.Counters))
 	if err != nil {
 		t.Fatal(err)
 	}

@@ -7,6 +7,7 @@ import (
 	"testing"
 
 	"ravencache/internal/config"
+	"ravencache/internal/stats"
 )
 
 func overlappingSites(t *testing.T) *Table {
@@ -19,7 +20,7 @@ func overlappingSites(t *testing.T) *Table {
 		{Name: "named", Prefix: "/p/", StripPrefix: true, Origins: []string{"http://192.0.2.1"}, Upstream: config.Upstream{HostHeader: "inner.test"}},
 		{Name: "films", Prefix: "/films/", Origins: []string{"http://live.example"}},
 	}
-	sites, err := NewTable(&c, nil, nil)
+	sites, err := NewTable(&c, nil, new(stats.Counters))
 	if err != nil {
 		t.Fatal(err)
 	}

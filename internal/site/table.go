@@ -29,7 +29,8 @@ type Site struct {
 	// Gate, if not nil, must let a viewer's request in before anything is looked up.
 	Gate *access.Gate
 	// Delay is that of its origins, as this node sees it.
-	Delay origin.Delay
+	Delay   origin.Delay
+	Fetches *stats.SiteFetches
 
 	prefix  string // without a final slash
 	keys    keyRules
@@ -84,9 +85,21 @@ func newSite(c config.Site, ignoreQuery []string, verified *access.Memory, count
 		s.Gate = access.NewGate(c.Token.ParameterName(), scheme, verified)
 	}
 	s.setIdentity(ignoreQuery)
-	s.client, err = origin.NewClient(s.origins, c.Upstream, counters)
+	s.Fetches = counters.FetchesOf(s.Name)
+	s.client, err = origin.NewClient(s.origins, c.Upstream, counters, s.Fetches)
 	return s, err
 }
+
+// Label names the site for people: by its hosts and prefix, or else by its origin.
+func (s *Site) Label() string {
+	if len(s.Hosts) == 0 && s.prefix == "" {
+		return s.origins[0].Host
+	}
+	return strings.Join(s.Hosts, ",") + s.prefix
+}
+
+// OriginHealth describes the site's origins.
+func (s *Site) OriginHealth() []origin.Health { return s.client.Health() }
 
 // Fetch sends a request to the site's origins. Its target is the client's.
 func (s *Site) Fetch(ctx context.Context, r origin.Request) (*http.Response, error) {

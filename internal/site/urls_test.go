@@ -6,6 +6,7 @@ import (
 	"testing"
 
 	"ravencache/internal/config"
+	"ravencache/internal/stats"
 )
 
 func table(t testing.TB, publicURL string) *Table {
@@ -16,7 +17,7 @@ func table(t testing.TB, publicURL string) *Table {
 		{Name: "tv", Prefix: "/tv/", StripPrefix: true, Origins: []string{"http://live.example/out/"}},
 		{Name: "named", Hosts: []string{"named.test"}, Origins: []string{"http://192.0.2.1"}, Upstream: config.Upstream{HostHeader: "inner.example"}},
 	}
-	sites, err := NewTable(&c, nil, nil)
+	sites, err := NewTable(&c, nil, new(stats.Counters))
 	if err != nil {
 		t.Fatal(err)
 	}

@@ -23,12 +23,7 @@ type RouteTotals struct {
 }
 
 // Requests is the route's total.
-func (t *RouteTotals) Requests() (n uint64) {
-	for _, count := range t.ByClass {
-		n += count
-	}
-	return n
-}
+func (t *RouteTotals) Requests() uint64 { return sum(t.ByClass[:]) }
 
 func (t *RouteTotals) add(other *RouteTotals) {
 	t.Bytes, t.FirstByteSum = t.Bytes+other.Bytes, t.FirstByteSum+other.FirstByteSum
@@ -44,9 +39,26 @@ func (t *RouteTotals) add(other *RouteTotals) {
 type Answers struct {
 	ByRoute             [Routes]RouteTotals
 	SavedBytes, Aborted uint64
+	BySite              map[string]*SiteAnswers // by name, which is empty for requests that matched none
 }
 
+func (a *Answers) site(name string) *SiteAnswers {
+	totals := a.BySite[name]
+	if totals == nil {
+		if a.BySite == nil {
+			a.BySite = map[string]*SiteAnswers{}
+		}
+		totals = new(SiteAnswers)
+		a.BySite[name] = totals
+	}
+	return totals
+}
+
+// Of gives a site's totals.
+func (a *Answers) Of(site string) SiteAnswers { return *a.site(site) }
+
 func (a *Answers) count(e *Event) {
+	a.site(e.Site).count(e)
 	route := &a.ByRoute[e.Route]
 	route.ByClass[min(e.Status/100, 5)]++
 	route.Bytes += uint64(e.Bytes)
@@ -72,6 +84,9 @@ func (a *Answers) add(other *Answers) {
 	for route := range other.ByRoute {
 		a.ByRoute[route].add(&other.ByRoute[route])
 	}
+	for name, totals := range other.BySite {
+		a.site(name).add(totals)
+	}
 }
 
 const recentEvents = 64
@@ -87,6 +102,7 @@ type answerShard struct {
 
 // Record counts a request.
 func (c *Counters) Record(e *Event) {
+	c.Feed.add(e)
 	s := &c.answers[percore.Shard()]
 	s.mu.Lock()
 	defer s.mu.Unlock()

@@ -43,6 +43,7 @@ type Event struct {
 	FirstByte, Took time.Duration
 	Method, Target  string
 	Client          string
+	Site            string // its name; empty if none matched
 	Status          int
 	Bytes           int64
 	Route           Route
@@ -66,10 +67,12 @@ type Counters struct {
 	Denied                                      [access.ReasonCount]atomic.Uint64 // requests, by what was wrong with their token
 	RefusedConnections, DroppedLogLines         atomic.Uint64
 
+	Feed    Feed
 	answers [percore.Shards]answerShard
 
 	mu       sync.Mutex
 	refusals map[string]uint64
+	fetches  map[string]*SiteFetches
 }
 
 // Refuse counts a segment that was not transrated although a higher rung was there.

@@ -8,8 +8,14 @@ const spans = [60, 90, 120, 180, 240, 360, 480, 600, 720, 960]; // seconds; the 
 export function totals(history, seconds, ago = 0, weight = () => 1) {
   const samples = history.filter((s) => s.ago_seconds >= ago && s.ago_seconds < ago + seconds);
   const total = (field) => sum(samples, (s) => s[field] * weight(s.ago_seconds - ago));
-  return { seconds: total("seconds"), sent: total("sent_bytes"), origin: total("origin_bytes"), peer: total("peer_bytes"), cpu: total("cpu_seconds") };
+  return {
+    seconds: total("seconds"), requests: total("requests"), errors: total("errors"), waited: total("first_byte_seconds"), cpu: total("cpu_seconds"),
+    sent: total("sent_bytes"), errorBytes: total("error_bytes"), origin: total("origin_bytes"), peer: total("peer_bytes"),
+  };
 }
+
+// The nodes give their sites' recent figures over the same half minute.
+export const recentSpan = (history) => totals(history, 30);
 
 // Nodes sample at different moments, so one may count a burst a sample later than another.
 // A window that fades out has no edge for the two counts to fall on either side of.

@@ -13,10 +13,10 @@ function refusals(engines) {
     byReason.set(reason, (byReason.get(reason) ?? 0) + n);
   }
   const ranked = [...byReason].sort((a, b) => b[1] - a[1] || a[0].localeCompare(b[0]));
-  if (ranked.length === 0) return muted("No segment has been refused.");
+  if (ranked.length === 0) return muted("No segment has had to be fetched instead.");
   const rest = ranked.splice(reasonsShown);
   return [
-    html("h3", {}, "Refused, by reason"),
+    html("h3", {}, "Fetched instead of made, by reason"),
     html("div", { class: "bars" }, ranked.map(([reason, n]) =>
       [html("span", {}, reason), meter(n / ranked[0][1], "var(--origin)"), html("span", { class: "number" }, count(n))])),
     rest.length > 0 && muted(rest.map(([reason, n]) => `${reason} ${count(n)}`).join(" · ")),

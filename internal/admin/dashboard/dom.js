@@ -53,6 +53,8 @@ export const empty = (text) => html("p", { class: "empty" }, text);
 export const muted = (...children) => html("span", { class: "muted" }, children);
 export const spread = (...children) => html("div", { class: "spread" }, children);
 export const swatch = (colour) => html("span", { class: "swatch", style: { "--colour": colour } });
+export const number = (text, classes = "") => html("td", { class: `number ${classes}` }, text);
+export const heading = (text, classes = "") => html("th", { class: classes }, text);
 export const extent = (share) => `${(100 * Math.min(1, share || 0)).toFixed(1)}%`;
 
 export const meter = (share, colour) =>

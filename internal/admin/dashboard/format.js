@@ -4,10 +4,13 @@ export const sum = (items, value) => items.reduce((total, item) => total + value
 
 export const count = (n) => n.toLocaleString("en", n >= 1e6 ? { notation: "compact", maximumFractionDigits: 1 } : {});
 
+export const perSecond = (rate) => (rate > 0 && rate < 9.95 ? rate.toFixed(1) : count(Math.round(rate)));
+
 export const plural = (n, noun) => `${count(n)} ${noun}${n === 1 ? "" : "s"}`;
 
 export function percent(share) {
   if (!Number.isFinite(share)) return "–";
+  if (share < 1 && share >= 0.995) return ">99%";
   return share > 0 && share < 0.005 ? "<1%" : `${Math.round(100 * share)}%`;
 }
 

@@ -4,7 +4,9 @@ import { cpu } from "./cpu.js";
 import { html, show } from "./dom.js";
 import { plural } from "./format.js";
 import { nodes, Roster } from "./nodes.js";
+import { levelOf, notices, problemsOf } from "./problems.js";
 import { quality } from "./quality.js";
+import { sites } from "./sites.js";
 import { titles } from "./titles.js";
 import { figures, offload, recent, routes } from "./traffic.js";
 import { mountWhy } from "./why.js";
@@ -17,10 +19,10 @@ const token = document.getElementById("token");
 const roster = new Roster();
 let overview, receivedAt, chosenNode;
 
-function showHealth(level, text, notice) {
+function showHealth(level, text, explanation) {
   document.getElementById("health").className = `state ${level}`;
   show("health", text);
-  show("notices", notice && html("p", { class: "notice" }, notice));
+  show("notices", explanation);
 }
 
 function render() {
@@ -30,6 +32,7 @@ function render() {
   show("figures", figures(overview));
   show("offload", offload(overview));
   show("routes", routes(overview));
+  show("sites", sites(overview));
   show("nodes", nodes(roster));
   show("cpu", cpu(overview));
   show("quality", quality(overview));
@@ -40,20 +43,15 @@ function render() {
 
 const pointsAtRecent = () => matchMedia("(hover: hover)").matches && document.querySelector("#recent table:hover");
 
-function describeTrouble(troubled) {
-  const states = troubled.map((n) => `Node ${n.name}: ${n.state.toLowerCase()}.`).join(" ");
-  return troubled.every((n) => n.status) ? states : `${states} A missing node's origin fetches are not counted, so offload may read too high.`;
-}
-
 function accept(answer) {
   [overview, receivedAt] = [answer, new Date()];
   roster.update(overview);
   if (!overview.nodes.some((n) => n.name === chosenNode)) chosenNode = undefined;
   main.hidden = false;
   main.classList.remove("stale");
-  const { entries, troubled } = roster;
-  if (troubled.length === 0) showHealth("good", `${plural(entries.length, "node")} serving`);
-  else showHealth("warn", `${entries.length - troubled.length} of ${entries.length} healthy`, describeTrouble(troubled));
+  const problems = problemsOf(overview);
+  const serving = plural(overview.nodes.filter((n) => n.ready).length, "node");
+  showHealth(levelOf(problems), problems.length > 0 ? plural(problems.length, "problem") : `${serving} serving`, notices(problems));
   render();
 }
 
@@ -69,7 +67,7 @@ function askForToken() {
 function showOutage(error) {
   main.classList.add("stale");
   const age = receivedAt ? ` The figures are from ${receivedAt.toLocaleTimeString()}.` : "";
-  showHealth("bad", "No connection", `${error.message}; trying again.${age}`);
+  showHealth("bad", "No connection", html("p", { class: "notice bad" }, `${error.message}; trying again.${age}`));
 }
 
 async function poll() {

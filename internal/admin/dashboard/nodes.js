@@ -1,44 +1,45 @@
 // The nodes: who is there, who has gone, and how each is doing.
 import { html, meter, muted, spread, swatch } from "./dom.js";
 import { bytes, duration, plural } from "./format.js";
+import { levelOf } from "./problems.js";
 
+const aboutOthers = ["node_missing", "node_avoided"];
 const colours = 6;
-const goneShownMs = 10 * 60 * 1000;
 
-// Remembers nodes between overviews, so that each keeps its colour and one that leaves is missed.
+// Remembers nodes between overviews, so that each keeps its colour.
 export class Roster {
-  #seen = new Map();
+  #seen = new Map(); // colours, by name
   entries = [];
 
   update({ nodes, unreachable }) {
-    const now = Date.now();
     const statuses = new Map(nodes.map((n) => [n.name, n]));
     const members = new Map(nodes[0].members.map((m) => [m.name, m]));
     const present = new Set([...statuses.keys(), ...unreachable]);
-    for (const name of [...present].sort(byName)) {
-      this.#seen.set(name, { slot: this.#seen.get(name)?.slot ?? this.#freeSlot(), at: now });
+    const absent = nodes[0].absent ?? [];
+    for (const name of [...present, ...absent].sort(byName)) {
+      this.#seen.set(name, this.#seen.get(name) ?? this.#freeSlot());
     }
-    for (const [name, { at }] of this.#seen) {
-      if (now - at > goneShownMs) this.#seen.delete(name);
+    for (const name of this.#seen.keys()) {
+      if (!present.has(name) && !absent.includes(name)) this.#seen.delete(name);
     }
     this.entries = [...this.#seen.keys()].sort(byName).map((name) => {
       const status = statuses.get(name);
       const absence = present.has(name) ? "Unreachable" : "Gone";
       const [level, state] = status ? stateOf(status, members.get(name)) : ["bad", absence];
-      return { name, status, level, state, missingSeconds: (now - this.#seen.get(name).at) / 1000 };
+      return { name, status, level, state };
     });
     this.unlisted = [...members.keys()].filter((name) => !present.has(name)).length;
   }
 
   #freeSlot() {
-    const taken = new Set([...this.#seen.values()].map((node) => node.slot));
+    const taken = new Set(this.#seen.values());
     let slot = 0;
     while (taken.has(slot)) slot++;
     return slot;
   }
 
   colour(name) {
-    const slot = this.#seen.get(name)?.slot;
+    const slot = this.#seen.get(name);
     return `var(--node-${slot < colours ? slot : "other"})`;
   }
 
@@ -51,8 +52,11 @@ const byName = (a, b) => a.localeCompare(b, "en", { numeric: true });
 
 function stateOf(status, member) {
   if (status.cache.disk_failing) return ["bad", "Disk failing"];
+  if (status.cache.disk_stalled) return ["bad", "Disk stalled"];
   if (!status.ready) return ["warn", "Starting or draining"];
-  if (member?.avoided) return ["warn", "Avoided by peers"];
+  if (member?.avoided) return ["bad", "Avoided by peers"];
+  const own = (status.problems ?? []).filter((p) => !aboutOthers.includes(p.kind));
+  if (own.length > 0) return [levelOf(own), `Serving with ${plural(own.length, "problem")}`];
   return ["good", "Serving"];
 }
 
@@ -63,8 +67,8 @@ function details({ cache, traffic, uptime_seconds: uptime }, colour) {
   ];
 }
 
-function absence({ state, missingSeconds }) {
-  return muted(state === "Gone" ? `It left the cluster ${duration(missingSeconds)} ago.` : "It is a member, but did not report. The figures leave it out.");
+function absence({ state }) {
+  return muted(state === "Gone" ? "It is known, but is not in the cluster now. The figures leave it out." : "It is a member, but did not report. The figures leave it out.");
 }
 
 export function nodes(roster) {

@@ -13,7 +13,7 @@ export function quality({ quality: q, nodes }) {
   const series = [
     { name: "Radio allows", shares: q.radio, colour: "var(--peer)" },
     { name: "Requested", shares: q.requested, colour: "var(--origin)" },
-    { name: "Used to cache", shares: q.used, colour: "var(--accent)" },
+    { name: "What the cache expects", shares: q.used, colour: "var(--accent)" },
   ].filter((s) => s.shares);
   const top = Math.max(...series.flatMap((s) => s.shares));
   const column = ({ name, shares, colour }, rung) =>

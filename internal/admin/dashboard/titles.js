@@ -4,7 +4,7 @@ import { bitRate, percent, plural } from "./format.js";
 
 const cellsInNarrowMap = 20;
 
-const holder = (copy) => copy.node + (copy.made ? ", made at the edge" : "") + (copy.replica ? ", a replica" : "");
+const holder = (copy) => copy.node + (copy.made ? ", made at the edge" : "") + (copy.replica ? ", a further copy" : "");
 
 // Copies share the cell side by side, with the replicas in a strip below.
 function cell(copies, tip, roster, chosen) {
@@ -19,10 +19,10 @@ function cell(copies, tip, roster, chosen) {
 }
 
 function row(rung, stride, roster, chosen) {
-  const name = `Representation ${rung.id}, ${bitRate(1000 * rung.kbps)}`;
+  const name = `The rung with the id ${rung.id}, ${bitRate(1000 * rung.kbps)}`;
   const stored = rung.cells.filter((copies) => copies.length > 0).length;
   return [
-    html("span", { class: "rung clip", title: name }, rung.height > 0 && `${rung.height}p · `, rung.id),
+    html("span", { class: "rung clip", title: name }, rung.height > 0 && `${rung.height}p · `, `id ${rung.id}`),
     html("div", { class: "cells", role: "img", "aria-label": `${name}: ${stored} of ${rung.cells.length} stored` },
       rung.cells.map((copies, i) => cell(copies, `Segment ${i * stride + 1}: ${copies.map(holder).join("; ") || "not stored"}`, roster, chosen))),
   ];
@@ -42,7 +42,7 @@ function legend(roster, chosen) {
   return html("div", { class: "legend" },
     roster.entries.filter((entry) => entry.status).map(({ name }) =>
       html("button", { class: "plain", "data-node": name, "aria-pressed": name === chosen, title: "Pick out this node" }, swatch(roster.colour(name)), name)),
-    key([{ made: true }], "made at the edge"), key([{}, { replica: true }], "with a replica"), key([], "not stored"));
+    key([{ made: true }], "made at the edge"), key([{}, { replica: true }], "with a further copy"), key([], "not stored"));
 }
 
 // With a chosen node, the copies on the others fade.

@@ -8,15 +8,16 @@ const score = (n) => String(Number(n.toPrecision(3)));
 function explanation(e) {
   const facts = [
     e.key && ["Key", e.key],
+    e.rung && ["Rung", `id ${e.rung}, ${e.rung_kbps} kbit/s`],
     e.cached && ["Size", bytes(e.bytes)],
     e.cached && ["Age", `${duration(e.age_seconds)} of ${duration(e.lifetime_seconds)}`],
-    e.transrated_from && ["Made from", `representation ${e.transrated_from}`],
+    e.transrated_from && ["Made from", `the rung with the id ${e.transrated_from}`],
     e.placement && ["Why here", e.placement],
-    e.title && ["Demand", `title ${percent(e.profit.popularity)} × rung ${percent(e.profit.p_q)} × reach ${percent(e.profit.reach)}`],
-    ["Score", `${score(e.profit.score)}; ${e.profit.threshold > 0 ? `the next to go has ${score(e.profit.threshold)}` : "there is room"}`],
+    e.title && ["Demand", `title ${percent(e.profit.popularity)} × rung ${percent(e.profit.p_q)} × viewers who get this far ${percent(e.profit.reach)}`],
+    ["Worth", `${score(e.profit.score)}; ${e.profit.threshold > 0 ? `the next to be evicted has ${score(e.profit.threshold)}` : "there is room"}`],
   ].filter(Boolean);
   return html("div", {},
-    html("h3", {}, e.node, e.node === e.home && muted(" · the URL's home")),
+    html("h3", {}, e.node, e.node === e.home && muted(" · keeps track of this URL")),
     html("p", {}, e.verdict),
     html("dl", {}, facts.map(([name, value]) => [html("dt", {}, name), html("dd", {}, value)])));
 }

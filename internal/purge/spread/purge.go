@@ -27,6 +27,7 @@ type Outcome struct {
 	Done    []string // this node first
 	Unsaved []string // those of Done where it holds only until a restart, so far
 	Pending []string // every other node that is known
+	IDs     []uint64 // of a purge's orders
 }
 
 // receipt is what a node says of the purges that it has been given.
@@ -45,6 +46,9 @@ func (x *Exchange) Purge(ctx context.Context, orders ...purge.Order) Outcome {
 	var saving sync.WaitGroup
 	saving.Go(func() { own = x.receipt(ctx) })
 	outcome := x.tellAll(ctx, (*link).deliverPurges)
+	for _, o := range orders {
+		outcome.IDs = append(outcome.IDs, o.ID)
+	}
 	if saving.Wait(); !own.Saved {
 		outcome.Unsaved = slices.Insert(outcome.Unsaved, 0, x.o.Name)
 	}

@@ -1,0 +1,93 @@
+package origin
+
+import (
+	"errors"
+	"net/http"
+	"net/url"
+	"strconv"
+	"strings"
+	"sync"
+	"time"
+)
+
+// failureCounts is how long a failure stands for a server's state. A second origin is not
+// tried again while the first is well.
+const failureCounts = 2 * time.Minute
+
+// The states of a server.
+const (
+	StateUnknown = "unknown" // not asked lately
+	StateOK      = "ok"
+	StateFailing = "failing"
+)
+
+// Health is how one server has answered this node since the last reload.
+type Health struct {
+	URL      string `json:"url"`
+	State    string `json:"state"`
+	Error    string `json:"error,omitempty"` // while it is failing
+	Requests uint64 `json:"requests"`
+	Failures uint64 `json:"failures"`
+	// DelayMs is the usual time to the head of an answer.
+	DelayMs float64 `json:"delay_ms"`
+}
+
+// record keeps one server's Health.
+type record struct {
+	mu       sync.Mutex
+	health   Health
+	inARow   int // failures
+	failedAt time.Time
+}
+
+func (r *record) noteAnswer(took time.Duration) {
+	r.mu.Lock()
+	defer r.mu.Unlock()
+	h, ms := &r.health, took.Seconds()*1000
+	if h.DelayMs == 0 {
+		h.DelayMs = ms
+	}
+	h.Requests, h.DelayMs = h.Requests+1, h.DelayMs+(ms-h.DelayMs)/8
+	h.State, h.Error, r.inARow = StateOK, "", 0
+}
+
+// noteFailure takes an error, or else a response. One server error may be the URL's own.
+func (r *record) noteFailure(now time.Time, resp *http.Response, err error) {
+	r.mu.Lock()
+	defer r.mu.Unlock()
+	h := &r.health
+	h.Requests, h.Failures, r.inARow, r.failedAt = h.Requests+1, h.Failures+1, r.inARow+1, now
+	if withURL, ok := errors.AsType[*url.Error](err); ok { // which may hold a token
+		err = withURL.Err
+	}
+	switch {
+	case err != nil:
+		h.State, h.Error = StateFailing, err.Error()
+	case r.inARow > 1:
+		h.State, h.Error = StateFailing, "it answers "+statusText(resp.StatusCode)
+	}
+}
+
+func statusText(status int) string {
+	return strings.TrimSpace(strconv.Itoa(status) + " " + http.StatusText(status))
+}
+
+func (r *record) read(now time.Time) Health {
+	r.mu.Lock()
+	defer r.mu.Unlock()
+	h := r.health
+	if h.State == "" || h.State == StateFailing && now.Sub(r.failedAt) > failureCounts {
+		h.State, h.Error = StateUnknown, ""
+	}
+	return h
+}
+
+// Health describes the servers, in order of preference.
+func (c *Client) Health() (all []Health) {
+	for _, server := range c.servers {
+		h := server.record.read(time.Now())
+		h.URL = server.String()
+		all = append(all, h)
+	}
+	return all
+}
