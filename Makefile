@@ -40,11 +40,12 @@ cross:
 	CGO_ENABLED=0 GOOS=darwin GOARCH=arm64 go vet ./...
 
 # Run benchmarks while the machine does nothing else. BENCH picks some by name,
-# and TCP=cubic sets the congestion control.
+# ROUNDS is how many turns each server takes, and TCP=cubic sets the congestion control.
 BENCH ?= .
+ROUNDS ?= 5
 bench:
 	@.ci/need bench
-	go test $(if $(TCP),-exec "$(CURDIR)/bench/isolated $(TCP)") ./bench/server -run '^$$' -bench '$(BENCH)' -benchtime 1x -timeout 60m
+	go test $(if $(TCP),-exec "$(CURDIR)/bench/isolated $(TCP)") ./bench/server -run '^$$' -bench '$(BENCH)' -benchtime 1x -timeout 3h -rounds $(ROUNDS)
 
 SOAK ?= 10m
 soak:

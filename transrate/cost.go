@@ -53,7 +53,7 @@ func (w workload) units() float64 {
 		encodeWeight *= 5
 	}
 	if w.thorough {
-		encodeWeight *= 3
+		encodeWeight *= 2
 	}
 	return max(1, w.frames*(w.from.pixels()+encodeWeight*w.to.pixels()))
 }

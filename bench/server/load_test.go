@@ -28,7 +28,7 @@ end
 `
 )
 
-var rounds = flag.Int("rounds", 9, "turns that each server takes; the median counts")
+var rounds = flag.Int("rounds", 5, "turns that each server takes; the median counts")
 
 type outcome struct{ microsPerRequest, perSecond, p99Micros float64 }
 

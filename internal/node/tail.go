@@ -17,8 +17,10 @@ import (
 
 const (
 	methodTail = "tail"
-	// longestURLShown keeps an answer within a peer's frame.
-	longestURLShown = 512
+	// These keep an answer within a peer's frame.
+	longestURLShown    = 512
+	longestMethodShown = 32
+	mostTailed         = 4096
 )
 
 var isStatusFilter = regexp.MustCompile(`^[1-5]([0-9]{2}|xx)$`).MatchString
@@ -90,9 +92,14 @@ func (n *Node) ownTail(q api.TailRequest) (api.Tail, error) {
 	events, next, missed := n.counters.Feed.After(q.Cursors[name])
 	tail := api.Tail{Requests: []api.TailedRequest{}, Cursors: map[string]int64{name: next}, Missed: missed, Unreachable: []string{}}
 	for _, e := range events {
-		if passesFilters(&e, &q) {
+		switch {
+		case !passesFilters(&e, &q):
+		case len(tail.Requests) == mostTailed:
+			tail.Missed++
+		default:
 			tail.Requests = append(tail.Requests, api.TailedRequest{
-				Time: e.Began.Add(e.Took).UTC(), Node: name, Site: e.Site, Client: e.Client, Method: e.Method, URL: shownURL(e.Target),
+				Time: e.Began.Add(e.Took).UTC(), Node: name, Site: e.Site, Client: e.Client,
+				Method: e.Method[:min(len(e.Method), longestMethodShown)], URL: shownURL(e.Target),
 				Status: e.Status, Bytes: e.Bytes, Route: e.Route.String(), TookMs: milliseconds(e.Took), Aborted: e.Aborted,
 			})
 		}

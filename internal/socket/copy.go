@@ -10,8 +10,8 @@ const (
 	// largestPiece is the most of a body that is read at once.
 	largestPiece = 256 << 10
 	// A piece that takes longer than this to write was held up, probably by HTTP/2's flow
-	// control, which the kernel's room does not show. The connection's later ones are small.
-	slowPiece = 250 * time.Millisecond
+	// control, which the kernel's room does not show. The connection's pieces are then small for a while.
+	slowPiece, smallFor = 250 * time.Millisecond, 10 * time.Second
 )
 
 // Source is a body of known length that comes at full speed, so that nothing is gained
@@ -26,7 +26,7 @@ type Source interface {
 func (c *Conn) Copy(w io.Writer, from Source) (sent int64, err error) {
 	for err == nil && from.Left() > 0 {
 		size := largestPiece
-		if c.heldUp.Load() {
+		if until := c.smallUntil.Load(); until != 0 && time.Since(c.born) < time.Duration(until) {
 			size = recordSize
 		}
 		if size, err = c.awaitRoom(int(min(from.Left(), int64(size)))); err == nil {
@@ -47,7 +47,7 @@ func (c *Conn) copyPiece(w io.Writer, from Source, size int) (int, error) {
 	began := time.Now()
 	n, err := w.Write(piece[:n])
 	if time.Since(began) > slowPiece {
-		c.heldUp.Store(true)
+		c.smallUntil.Store(int64(time.Since(c.born) + smallFor))
 	}
 	if err != nil {
 		return n, err

@@ -31,7 +31,7 @@ type Conn struct {
 	deadline atomic.Int64 // since born; 0 for none
 	waiting  atomic.Bool
 
-	heldUp atomic.Bool // see slowPiece
+	smallUntil atomic.Int64 // since born; see slowPiece
 
 	mu    sync.Mutex // held while sending
 	out   transfer
