@@ -91,6 +91,6 @@ func (c *Conn) flushLate() {
 	c.mu.Lock()
 	defer c.mu.Unlock()
 	if c.flush(); c.err != nil {
-		c.TCPConn.Close()
+		c.Close()
 	}
 }
