@@ -17,16 +17,15 @@ import (
 	bb "ravencache/internal/blackbox"
 )
 
-// Of 5,000 connections 1,000 never read a 1 MiB miss of their own, others never read a 4 MiB hit,
-// and the rest keep asking for hits. The RAM tier is full. Fewer plain ones stall: sendfile queues
-// megabytes for each on loopback, and 4,000 would use up the host's memory for TCP.
+// Of 5,000 connections 1,000 keep asking for hits, 3,000 never read a 4 MiB hit,
+// and 1,000 never read a 1 MiB miss of their own. The RAM tier is full.
 func BenchmarkConnections(b *testing.B) {
-	for p, stalled := range map[protocol]int{plainHTTP1: 2000, secureHTTP1: 4000, secureHTTP2: 4000} {
-		b.Run(p.name, func(b *testing.B) { crowd(b, p, stalled) })
+	for _, p := range []protocol{plainHTTP1, secureHTTP1, secureHTTP2} {
+		b.Run(p.name, func(b *testing.B) { crowd(b, p) })
 	}
 }
 
-func crowd(b *testing.B, p protocol, stalled int) {
+func crowd(b *testing.B, p protocol) {
 	small, large, huge := segmentOrigin(b, 64<<10), segmentOrigin(b, 1<<20), segmentOrigin(b, 4<<20)
 	origin := bb.NewOrigin(b, func(w http.ResponseWriter, r *http.Request) {
 		from := small
@@ -38,22 +37,22 @@ func crowd(b *testing.B, p protocol, stalled int) {
 		from.Config.Handler.ServeHTTP(w, r)
 	})
 	s, node := startRavencache(b, origin.URL, "server.send_timeout=10m")
-	const segments = 6000
+	const segments, stalled = 6000, 4000
 	fill(b, []server{s, s}, segments)
 	node.Get("/huge")
 	for i := range stalled {
 		target := "/huge"
-		if i%(stalled/1000) == 0 {
+		if i%4 == 0 {
 			target = fmt.Sprint("/miss", i)
 		}
 		askAndNeverRead(b, p, s, target, i%3 == 0)
 	}
 	bb.Eventually(b, "the misses", func() bool { return node.Status().Cache.Objects >= segments+1000 })
 	for range *rounds {
-		loadBy(b, p, s, zipfMix(segments)[:2000], fmt.Sprint("--clients=", 5000-stalled), "--rps=3", "--duration=4s")
+		loadBy(b, p, s, zipfMix(segments)[:2000], "--clients=1000", "--rps=3", "--duration=4s")
 	}
 	status := node.Status()
-	if status.Traffic.Connections < int64(stalled) {
+	if status.Traffic.Connections < stalled {
 		b.Errorf("only %d connections are left", status.Traffic.Connections)
 	}
 	report(b, statusKiB(s.pid, "VmHWM")/1024, "peak-MiB")

@@ -16,6 +16,9 @@ const (
 	firstBuffer = 2 << 10
 	// maxOwnHead is the longest head that is read here; net/http has the rest.
 	maxOwnHead = 16 << 10
+	// Up to crowd connections, a plain one may queue megabytes in the kernel, which saves system
+	// calls. More that stopped reading would use up the host's memory for TCP, and starve every fetch.
+	crowd = 128
 )
 
 // stream carries HTTP: it is a link, or TLS over one.
@@ -68,6 +71,9 @@ func (c *Conn) run(settings *tls.Config) {
 	if c.server.isBalancer(c.link.TCPConn) && !c.readProxyHeader() {
 		c.Close()
 		return
+	}
+	if settings != nil || c.server.counters.Connections.Load() > crowd {
+		c.link.LimitBacklog()
 	}
 	c.ours.Store(true)
 	defer c.ours.Store(false)

@@ -10,7 +10,6 @@ import (
 // shakeHands reports whether the connection is to be served here. One that has agreed
 // on HTTP/2 goes to net/http, and so does a failed one, which net/http logs and answers.
 func (c *Conn) shakeHands(settings *tls.Config) (stays bool) {
-	c.link.LimitBacklog()
 	c.secure = tls.Server(c.link, settings)
 	c.stream = c.secure
 	_ = c.SetDeadline(time.Now().Add(c.server.limits.HeaderTimeout.Std()))

@@ -32,8 +32,8 @@ func (r *room) spend(sent int64, all bool) {
 	}
 }
 
-// LimitBacklog is for a connection whose bytes the kernel must copy. Otherwise each slow viewer
-// would pin megabytes there, and on HTTP/2 a live chunk would queue behind them all.
+// LimitBacklog keeps a slow viewer from pinning megabytes in the kernel. On HTTP/2 a live
+// chunk would also queue behind them all.
 func (c *Conn) LimitBacklog() {
 	c.mu.Lock()
 	defer c.mu.Unlock()
