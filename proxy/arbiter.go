@@ -21,7 +21,11 @@ type arbiter struct {
 // isFetching reports that a fill from the origin here would be shared, or find the object
 // stored. The order matters: an intent ends after its fill has begun.
 func (a *arbiter) isFetching(r *request, stored found) bool {
-	return a.claims.intents.Has(claimKey(r)) || a.fills.isRunning(r, fill.Origin) || a.fills.group.EndedSince(r.key, stored.at)
+	if a.claims.intents.Has(claimKey(r)) || a.fills.isRunning(r, fill.Origin) {
+		return true
+	}
+	// A fill that has ended may have brought only a referral, or a peer's copy that was not kept.
+	return a.fills.group.EndedSince(r.key, stored.at) && a.cache.lookup(r, time.Now()).fresh
 }
 
 // claimFetch comes to nothing if this node is to fetch.
