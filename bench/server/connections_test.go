@@ -39,15 +39,18 @@ func crowd(b *testing.B, p protocol) {
 	s, node := startRavencache(b, origin.URL, "server.send_timeout=10m")
 	const segments, stalled = 6000, 4000
 	fill(b, []server{s, s}, segments)
-	node.Get("/huge")
+	bb.Eventually(b, "the large hit", func() bool { return node.Get("/huge").Hit() })
+	before := node.Status().Cache.Objects
 	for i := range stalled {
 		target := "/huge"
 		if i%4 == 0 {
 			target = fmt.Sprint("/miss", i)
 		}
-		askAndNeverRead(b, p, s, target, i%3 == 0)
+		// A thousand misses at once would keep one core from the disk for long enough to pass for a stall.
+		if askAndNeverRead(b, p, s, target, i%3 == 0); i%200 == 199 {
+			bb.Eventually(b, "the misses", func() bool { return node.Status().Cache.Objects >= before+(i+1)/4 })
+		}
 	}
-	bb.Eventually(b, "the misses", func() bool { return node.Status().Cache.Objects >= segments+1000 })
 	for range *rounds {
 		loadBy(b, p, s, zipfMix(segments)[:2000], "--clients=1000", "--rps=3", "--duration=4s")
 	}

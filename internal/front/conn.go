@@ -17,7 +17,7 @@ const (
 	// maxOwnHead is the longest head that is read here; net/http has the rest.
 	maxOwnHead = 16 << 10
 	// Up to crowd connections, a plain one may queue megabytes in the kernel, which saves system
-	// calls. More that stopped reading would use up the host's memory for TCP, and starve every fetch.
+	// calls. More that stopped reading would use up the host's memory for TCP.
 	crowd = 128
 )
 
