@@ -21,7 +21,7 @@ func TestCheckNamesTheLineOfAMistake(t *testing.T) {
 }
 
 func check(t *testing.T, variables []string, settings ...string) bb.Output {
-	args := slices.Concat(variables, []string{"check", "--origin=https://origin.example", "--set=cache.dir="+t.TempDir(), "--set=cache.size=1MiB", "--set=transrate.cpu_budget=0"})
+	args := slices.Concat(variables, []string{"check", "--origin=https://origin.example", "--set=cache.dir=" + t.TempDir(), "--set=cache.size=1MiB", "--set=transrate.cpu_budget=0"})
 	for _, setting := range settings {
 		args = append(args, "--set="+setting)
 	}

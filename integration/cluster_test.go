@@ -131,7 +131,6 @@ func watchAll(t *testing.T, node *bb.Node) {
 }
 
 func TestTheClusterFetchesAndHoldsEachSegmentOnce(t *testing.T) {
-	t.Parallel()
 	origin := bb.NewOrigin(t, library(25))
 	nodes := bb.StartCluster(t, 3, origin.URL, oneCopy)
 	manifests, segments := films()

@@ -169,6 +169,8 @@ func TestDemo(t *testing.T) {
 			t.Errorf("the top rung is no hit, or its %d bytes are no more than the lower rung's: %v", len(cached.Body), cached.Header)
 		}
 	})
+	// Asked at once, since the demo's small caches soon drop a segment that nobody watches.
+	t.Run("why", func(t *testing.T) { uiCheckWhy(uiOpen(browser, t, dashboard)) })
 	t.Run("player", func(t *testing.T) { uiCheckPlayer(uiOpen(browser, t, uiPrinted(t, demo, "Player")), dashboard) })
 	t.Run("dashboard", func(t *testing.T) { uiCheckDashboard(uiOpen(browser, t, dashboard)) })
 	for name, play := range map[string]playtest.Player{"dash.js": playtest.DashJS, "ffmpeg": playtest.FFmpeg} {
@@ -219,6 +221,13 @@ func uiCheckPlayer(p uiPage, dashboard string) {
 	p.checkManners()
 }
 
+func uiCheckWhy(p uiPage) {
+	p.awaitText("#health", "3 nodes serving")
+	p.do(chromedp.SendKeys(chromedp.CSS("#why-url"), "/films/showcase/0-3.m4s\r"))
+	p.awaitText("#why-answer", `Made from\s+the rung with the id 2`)
+	p.checkManners()
+}
+
 func uiCheckDashboard(p uiPage) {
 	p.awaitText("#health", "3 nodes serving")
 	p.awaitText("#figures", `(?s)Offload\s+>?[1-9]\d*%.*Made at the edge\s+[1-9]`)
@@ -232,8 +241,6 @@ func uiCheckDashboard(p uiPage) {
 	p.awaitText("#recent", `edge-\d\s+/films/\S+\s+\D+\s+200`)
 	p.await(`document.querySelector("#offload .line")?.getTotalLength() > 0`)
 	p.await(`document.querySelector("#titles .map .copy.made")`)
-	p.do(chromedp.SendKeys(chromedp.CSS("#why-url"), "/films/showcase/0-3.m4s\r"))
-	p.awaitText("#why-answer", `Made from\s+the rung with the id 2`)
 	p.checkManners()
 }
 

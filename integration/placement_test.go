@@ -44,7 +44,7 @@ func TestAMissIsFetchedByTheViewersNodeAndSentOnByIt(t *testing.T) {
 
 	said := steer(t, home, "why", target)
 	contains(t, said, "the main copy", "a replica")
-	contains(t, steer(t, first, "status"), "sent to peers")
+	contains(t, steer(t, first, "status"), "20 KiB to peers")
 }
 
 func TestALiveEdgeIsFetchedOnceAlthoughAllNodesMissTogether(t *testing.T) {
