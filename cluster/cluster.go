@@ -64,6 +64,8 @@ type Cluster struct {
 	gossip   [][]byte // the keys; the first encrypts
 	handlers map[string]Handler
 	instance uint64
+	// gossipAddress is set before list is. memberlist rewrites its own record of it in UpdateNode.
+	gossipAddress string
 
 	listener net.Listener
 	buffers  socket.Buffers
@@ -228,5 +230,5 @@ func (c *Cluster) GossipAddress() string {
 	if c == nil {
 		return ""
 	}
-	return c.list.Load().LocalNode().Address()
+	return c.gossipAddress
 }

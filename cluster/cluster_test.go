@@ -174,3 +174,15 @@ func FuzzGossip(f *testing.F) {
 		}
 	})
 }
+
+// The race detector is the judge of the reads.
+func TestTheGossipAddressCanBeReadWhileSitesChange(t *testing.T) {
+	c := start(t, "alone", &disk{}, nil)
+	want, read := c.GossipAddress(), make(chan string, 1)
+	go func() { read <- c.GossipAddress() }()
+	time.Sleep(50 * time.Millisecond) // unlike a channel, it does not order the read before the change
+	c.SetSites(1)
+	if during, after := <-read, c.GossipAddress(); during != want || after != want {
+		t.Errorf("the address is %q and then %q, want %q", during, after, want)
+	}
+}

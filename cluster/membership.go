@@ -77,8 +77,10 @@ func (c *Cluster) startGossip() error {
 		d := delegate{c, c.ownMeta()}
 		conf.Delegate, conf.Events, conf.Conflict, conf.Merge, conf.Ping = d, d, d, d, d
 		var list *memberlist.Memberlist
-		list, err = memberlist.Create(conf)
-		c.list.Store(list)
+		if list, err = memberlist.Create(conf); err == nil {
+			c.gossipAddress = list.LocalNode().Address()
+			c.list.Store(list)
+		}
 	}
 	if err != nil {
 		_ = transport.Shutdown()

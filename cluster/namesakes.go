@@ -77,11 +77,10 @@ func (d delegate) NotifyConflict(existing, other *memberlist.Node) {
 // NotifyMerge refuses to join nodes that know this node's name at another address. That may
 // be an earlier run of this very node, which they will soon find dead; the join is repeated.
 func (d delegate) NotifyMerge(theirs []*memberlist.Node) error {
-	list := d.c.list.Load()
-	if list == nil {
+	if d.c.list.Load() == nil {
 		return errors.New("this node is still starting")
 	}
-	own := list.LocalNode().Address()
+	own := d.c.gossipAddress
 	alive := slices.DeleteFunc(slices.Clone(theirs), func(n *memberlist.Node) bool {
 		return n.State == memberlist.StateDead || n.State == memberlist.StateLeft || n.Address() == own
 	})
