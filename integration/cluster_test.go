@@ -150,16 +150,7 @@ func TestTheClusterFetchesAndHoldsEachSegmentOnce(t *testing.T) {
 		return total
 	}
 	equal(t, "objects", objects(), len(segments)+len(manifests))
-	awaitCatalog := func(nodes ...*bb.Node) {
-		bb.Eventually(t, "each segment to be listed at its home alone", func() bool {
-			homes := map[string]int{}
-			for _, target := range segments {
-				homes[why(nodes[0], target).Home]++
-			}
-			return !slices.ContainsFunc(nodes, func(n *bb.Node) bool { return n.Status().Cluster.CatalogEntries != homes[n.Name] })
-		})
-	}
-	awaitCatalog(nodes...)
+	awaitCatalog(t, segments, nodes...)
 
 	joiner := bb.StartNode(t, origin.URL, append(bb.ClusterSettings("joiner", nodes[0]), oneCopy, "cache.size=20GiB")...)
 	bb.AwaitCluster(t, append(nodes, joiner)...)
@@ -173,14 +164,14 @@ func TestTheClusterFetchesAndHoldsEachSegmentOnce(t *testing.T) {
 	if moved < len(segments)*3/10 || moved > len(segments)/2 {
 		t.Errorf("a node with 40%% of the capacity is the home of %d segments of %d", moved, len(segments))
 	}
-	awaitCatalog(append(nodes, joiner)...)
+	awaitCatalog(t, segments, append(nodes, joiner)...)
 	watchAll(t, joiner)
 	watchAll(t, nodes[1])
 
 	nodes[0].Kill()
 	nodes[0].Rejoin(nodes...)
 	bb.AwaitCluster(t, append(nodes, joiner)...)
-	awaitCatalog(append(nodes, joiner)...)
+	awaitCatalog(t, segments, append(nodes, joiner)...)
 	watchAll(t, joiner)
 	watchAll(t, nodes[0])
 	equal(t, "fetches after a join and a restart", origin.Count(".m4s"), len(segments))
@@ -363,4 +354,16 @@ func TestMistakesInAClusterAreLogged(t *testing.T) {
 	equal(t, "requests at the origin that the asker has not configured", other.Count("/seed")+origin.Count("/elsewhere"), 0)
 	equal(t, "the outsider's members", len(outsider.Status().Members), 1)
 	lacks(t, seed.Log()+outsider.Log(), bb.Secret, "another secret")
+}
+
+// awaitCatalog is for targets that are all the cluster holds, apart from manifests.
+func awaitCatalog(t *testing.T, targets []string, nodes ...*bb.Node) {
+	t.Helper()
+	bb.Eventually(t, "each object to be listed at its home alone", func() bool {
+		homes := map[string]int{}
+		for _, target := range targets {
+			homes[why(nodes[0], target).Home]++
+		}
+		return !slices.ContainsFunc(nodes, func(n *bb.Node) bool { return n.Status().Cluster.CatalogEntries != homes[n.Name] })
+	})
 }

@@ -26,6 +26,7 @@ func TestAPatternPurgesWhatFitsAndSaysHowMuch(t *testing.T) {
 	contains(t, steer(t, nodes[0], "purge", "/films/*/720/*.m4s"), "\n3 objects removed")
 	nodes[1].Rejoin(nodes...)
 	bb.AwaitCluster(t, nodes...)
+	awaitCatalog(t, kept, nodes...)
 	for targets, fetches := range map[*[]string]int{&purged: 2, &kept: 1} {
 		for _, target := range *targets {
 			nodes[1].Get(target)
