@@ -2,13 +2,14 @@ package cluster
 
 import (
 	"context"
-	"ravencache/internal/pause"
 	"sync"
 	"sync/atomic"
 	"time"
 
 	"github.com/hashicorp/memberlist"
 	"go.uber.org/zap"
+
+	"ravencache/internal/pause"
 )
 
 // A peer that failed is left alone for a time that doubles while it keeps

@@ -4,10 +4,11 @@ import (
 	"context"
 	"errors"
 	"os"
-	"ravencache/internal/pause"
 	"sync/atomic"
 	"testing"
 	"time"
+
+	"ravencache/internal/pause"
 )
 
 func TestHeartbeatsEndWithTheWaitThatEarnedThem(t *testing.T) {

@@ -6,7 +6,6 @@ import (
 	"io"
 	"math"
 	"runtime"
-	"slices"
 	"strings"
 	"sync"
 
@@ -122,7 +121,7 @@ func (c Comparison) WriteText(w io.Writer) error {
 			change = "more"
 		}
 		row(sizeText(ours.CacheBytes), bytes(r.LRUOriginByteRatio, r.LRUOriginBytes), bytes(ours.OriginByteRatio, ours.OriginBytes), bytes(ours.PeerByteRatio, ours.PeerBytes), change)
-		longest = slices.Max([]float64{longest, r.LRUOriginByteRatio, ours.OriginByteRatio + ours.PeerByteRatio, 1e-9})
+		longest = max(longest, r.LRUOriginByteRatio, ours.OriginByteRatio+ours.PeerByteRatio, 1e-9)
 	}
 	b.WriteString("\n█ from the origin   ░ between nodes\n")
 	bar := func(mark string, share float64) string {

@@ -13,7 +13,7 @@ import (
 // pictures, and all else that they carry. It adds to job.Finding, if there is one. An error says
 // that nothing was learned; a pair that cannot be used is a Finding too.
 //
-// Studies run one at a time. Their CPU time is charged to the budget, which never refuses them.
+// Studies run one at a time. Their CPU time is charged to the budget, for which they wait 20 s at most.
 func (e *Engine) Study(ctx context.Context, job Job, example []byte) (*Finding, error) {
 	s, err := compareSegments(job, example)
 	if err == nil && (s.finding.examples == 1 || job.Listed) { // a playlist may have gone on to other content

@@ -66,7 +66,7 @@ type Facts struct {
 
 // Assess lists the problems, the critical ones first. It is empty when all is well.
 func Assess(f Facts) []Problem {
-	problems := append([]Problem{}, f.Disk.problems()...)
+	problems := f.Disk.problems()
 	for _, s := range f.Sites {
 		problems = append(problems, s.problems(f.OutOfReach)...)
 	}

@@ -25,7 +25,6 @@ type watcher struct {
 func (w watcher) RoundTrip(in *http.Request) (*http.Response, error) {
 	ctx, cancel := context.WithCancelCause(in.Context())
 	w.counters.OriginRequests.Add(1)
-	w.ofSite.Requests.Add(1)
 	resp, err := w.next.RoundTrip(in.WithContext(ctx))
 	if err != nil {
 		cancel(nil)

@@ -33,10 +33,10 @@ func sum(counts []uint64) (n uint64) {
 	return n
 }
 
-// SiteFetches count what was asked of one site's origins. They outlast a reload.
+// SiteFetches count what came from one site's origins. They outlast a reload.
 type SiteFetches struct {
-	Requests, Bytes atomic.Uint64
-	Uncacheable     atomic.Uint64 // good responses that served one request alone
+	Bytes       atomic.Uint64
+	Uncacheable atomic.Uint64 // good responses that served one request alone
 
 	why atomic.Pointer[string]
 }
