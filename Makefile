@@ -52,9 +52,11 @@ soak:
 	@.ci/need soak
 	go test ./integration -run '^TestSoak$$' -v -timeout 0 -soak $(SOAK)
 
+# FUZZTIME is for each target, and FUZZJOBS of them run at once.
 FUZZTIME ?= 2m
+FUZZJOBS ?= 1
 fuzz:
-	.ci/fuzz $(FUZZTIME)
+	.ci/fuzz $(FUZZTIME) $(FUZZJOBS)
 
 papers:
 	@.ci/need papers
