@@ -80,5 +80,3 @@ func forgetCommand() *cobra.Command {
 		})
 	})
 }
-
-func names(nodes []string) string { return printable(strings.Join(nodes, ", ")) }

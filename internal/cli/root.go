@@ -4,7 +4,6 @@ package cli
 import (
 	"cmp"
 	"context"
-	"encoding/json"
 	"fmt"
 	"io"
 	"os"
@@ -12,11 +11,8 @@ import (
 	"runtime"
 	"strings"
 	"syscall"
-	"time"
 
-	"github.com/schollz/progressbar/v3"
 	"github.com/spf13/cobra"
-	"golang.org/x/term"
 
 	"ravencache/internal/version"
 )
@@ -59,33 +55,5 @@ func versionCommand() *cobra.Command {
 			commit := cmp.Or(version.Commit(), "not recorded")
 			fmt.Fprintf(cmd.OutOrStdout(), "ravencache %s (commit %s, %s, %s/%s)\n", version.String(), commit, runtime.Version(), runtime.GOOS, runtime.GOARCH)
 		},
-	}
-}
-
-func printJSON[Value any](w io.Writer, value Value) error {
-	encoder := json.NewEncoder(w)
-	encoder.SetIndent("", "  ")
-	return encoder.Encode(value)
-}
-
-// progressOn shows a bar on a terminal, and a line for each quarter elsewhere.
-func progressOn(w io.Writer, what string) func(done, total int64) {
-	var bar *progressbar.ProgressBar
-	quarters := int64(0)
-	f, isFile := w.(*os.File)
-	onTerminal := isFile && term.IsTerminal(int(f.Fd()))
-	return func(done, total int64) {
-		switch {
-		case total <= 0:
-		case onTerminal:
-			if bar == nil {
-				bar = progressbar.NewOptions64(total, progressbar.OptionSetWriter(w), progressbar.OptionSetDescription(what),
-					progressbar.OptionShowCount(), progressbar.OptionClearOnFinish(), progressbar.OptionThrottle(100*time.Millisecond))
-			}
-			_ = bar.Set64(done)
-		case 4*done/total > quarters:
-			quarters = 4 * done / total
-			fmt.Fprintf(w, "%s: %d%%\n", what, 100*done/total)
-		}
 	}
 }

@@ -2,11 +2,9 @@ package cli
 
 import (
 	"context"
-	"fmt"
 	"os"
 	"os/signal"
 	"slices"
-	"strings"
 	"syscall"
 
 	"github.com/spf13/cobra"
@@ -15,34 +13,7 @@ import (
 	"ravencache/internal/config"
 	"ravencache/internal/logging"
 	"ravencache/internal/node"
-	"ravencache/internal/preflight"
-	"ravencache/rni"
 )
-
-// configFlags are the flags that say where settings come from.
-type configFlags struct {
-	file, origin, listen string
-	sets                 []string
-}
-
-func (f *configFlags) register(cmd *cobra.Command) {
-	cmd.Flags().StringVarP(&f.file, "config", "c", os.Getenv("RAVENCACHE_CONFIG"), "TOML `FILE` (or $RAVENCACHE_CONFIG)")
-	cmd.Flags().StringVar(&f.origin, "origin", "", "`URL` of the origin")
-	cmd.Flags().StringVar(&f.listen, "listen", "", "`ADDR` for players (default \":8080\")")
-	cmd.Flags().StringArrayVar(&f.sets, "set", nil, "set any key, as `KEY=VALUE`; may be repeated")
-	_ = cmd.MarkFlagFilename("config", "toml")
-}
-
-func (f *configFlags) load() (*config.Config, error) {
-	sets := f.sets[:len(f.sets):len(f.sets)]
-	if f.origin != "" {
-		sets = append(sets, "origin="+f.origin)
-	}
-	if f.listen != "" {
-		sets = append(sets, "listen="+f.listen)
-	}
-	return config.Load(config.Sources{File: f.file, Environ: os.Environ(), Sets: sets})
-}
 
 func serveCommand() *cobra.Command {
 	var flags configFlags
@@ -108,35 +79,4 @@ func reload(n *node.Node, flags *configFlags, log *zap.Logger) {
 	default:
 		log.Info("reloaded")
 	}
-}
-
-func checkCommand() *cobra.Command {
-	var flags configFlags
-	cmd := &cobra.Command{
-		Use: "check", Short: "Validate a configuration without serving", Args: cobra.NoArgs,
-		Long:    "Validate a configuration, and try its paths on this machine. Run it as the user that the node runs as.",
-		Example: "  ravencache check --config /etc/ravencache/config.toml",
-		RunE: func(cmd *cobra.Command, _ []string) error {
-			c, err := flags.load()
-			if err != nil {
-				return err
-			}
-			if _, err := rni.NewPoller(c.RNI.Poller(), rni.NewEstimator(rni.EstimatorOptions{}), zap.NewNop()); err != nil {
-				return err
-			}
-			if err := preflight.Refusals(c); err != nil {
-				return err
-			}
-			fmt.Fprintf(cmd.OutOrStdout(), "ok: %s listens on %s with %s in %s\n", c.Name, c.Listen, c.Cache.Size, c.Cache.Dir)
-			for _, s := range c.AllSites() {
-				fmt.Fprintf(cmd.OutOrStdout(), "  %s/%s -> %s\n", strings.Join(s.Hosts, ","), strings.TrimPrefix(s.Prefix, "/"), strings.Join(s.Origins, ", "))
-			}
-			for _, warning := range slices.Concat(c.Warnings(), preflight.Warnings(c), config.UnknownVariables(os.Environ())) {
-				fmt.Fprintln(cmd.OutOrStdout(), "warning:", warning)
-			}
-			return nil
-		},
-	}
-	flags.register(cmd)
-	return cmd
 }

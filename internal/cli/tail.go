@@ -77,10 +77,3 @@ func writeTailed(w io.Writer, r api.TailedRequest, asJSON bool) error {
 		printable(r.Client), r.Status, printable(r.Route), config.Size(r.Bytes), r.TookMs, printable(r.Method), printable(r.URL), cut)
 	return err
 }
-
-func plural(n int, noun string) string {
-	if n == 1 {
-		return "1 " + noun
-	}
-	return fmt.Sprint(n, " ", noun, "s")
-}

@@ -18,9 +18,8 @@ import (
 
 type tokenFlags struct {
 	configFlags
-	scope, jwksFile string
-	lifetime        time.Duration
-	asURL           bool
+	scope, jwksFile, lifetime string
+	asURL                     bool
 }
 
 func tokenCommand() *cobra.Command {
@@ -40,7 +39,7 @@ func tokenCommand() *cobra.Command {
 		},
 	}
 	flags.register(cmd)
-	cmd.Flags().DurationVar(&flags.lifetime, "ttl", time.Hour, "how long the token is valid")
+	cmd.Flags().StringVar(&flags.lifetime, "ttl", "1h", "the `TIME` for which the token is valid, like 30m or 7d")
 	cmd.Flags().StringVar(&flags.scope, "scope", "", "the `PATH` that it is for, with * for any run of characters")
 	cmd.Flags().StringVar(&flags.jwksFile, "jwks", "", "sign with the private key in this `FILE`, where the node has only public ones")
 	cmd.Flags().BoolVar(&flags.asURL, "url", false, "print the URL with the token in it")
@@ -52,8 +51,9 @@ func (f *tokenFlags) issue(reference string) (string, error) {
 	if err != nil || !strings.HasPrefix(u.Path, "/") {
 		return "", errors.New(`give a path like "/films/a/manifest.mpd", or a whole URL`)
 	}
-	if f.lifetime <= 0 {
-		return "", errors.New(`--ttl must be above 0, like "2h"`)
+	var lifetime config.Duration
+	if lifetime.UnmarshalText([]byte(f.lifetime)) != nil || lifetime == 0 {
+		return "", fmt.Errorf(`--ttl must be a time above 0, like "2h" or "7d", and is %q`, f.lifetime)
 	}
 	c, err := f.load()
 	if err != nil {
@@ -70,7 +70,7 @@ func (f *tokenFlags) issue(reference string) (string, error) {
 	if err != nil {
 		return "", err
 	}
-	token, err := scheme.Issue(access.Claims{Path: f.scopeFor(target), Expires: time.Now().Add(f.lifetime)})
+	token, err := scheme.Issue(access.Claims{Path: f.scopeFor(target), Expires: time.Now().Add(lifetime.Std())})
 	if err != nil || !f.asURL {
 		return token, err
 	}

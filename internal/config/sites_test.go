@@ -89,3 +89,10 @@ func TestAWayRoundATokenIsWarnedOf(t *testing.T) {
 		}
 	}
 }
+
+func TestAnOriginThatNamesAPlaylistIsWarnedOf(t *testing.T) {
+	warnings := mustLoad(t, Sources{Sets: []string{"origin=https://origin.example/a/master.m3u8"}}).Warnings()
+	if len(warnings) != 1 || !strings.Contains(warnings[0], "names a playlist") {
+		t.Errorf("%q", warnings)
+	}
+}

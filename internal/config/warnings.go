@@ -9,17 +9,23 @@ import (
 // Warnings lists what is allowed but may not be meant.
 func (c *Config) Warnings() (warnings []string) {
 	sites := c.AllSites()
+	for _, s := range sites {
+		if slices.ContainsFunc(s.Origins, func(origin string) bool { return strings.HasSuffix(origin, ".m3u8") }) {
+			warnings = append(warnings, fmt.Sprintf("an origin of %s names a playlist; give the server, and ask the node for the playlist's path", s.Route()))
+		}
+	}
 	for _, guarded := range sites {
 		for _, open := range sites {
 			if guarded.Token.IsRequired() && !open.Token.IsRequired() && open.reachesFilesOf(guarded) {
-				warnings = append(warnings, fmt.Sprintf("%s needs a token, but %s serves the same files without one; give it a token, a prefix or another origin", guarded.route(), open.route()))
+				warnings = append(warnings, fmt.Sprintf("%s needs a token, but %s serves the same files without one; give it a token, a prefix or another origin", guarded.Route(), open.Route()))
 			}
 		}
 	}
 	return warnings
 }
 
-func (s Site) route() string {
+// Route is the hosts and the prefix that a site takes.
+func (s Site) Route() string {
 	return strings.Join(s.Hosts, ",") + "/" + strings.TrimPrefix(s.Prefix, "/")
 }
 
