@@ -10,9 +10,10 @@ const Isolated = "no peer has been in reach since the start, so this node may se
 
 // ClusterFacts describe a node's peers. The lists hold names, or addresses where no name is known.
 type ClusterFacts struct {
-	Absent, Avoided, OtherSites []string
-	WrongSecret, Unjoined       []string
-	Isolated, NameTaken         bool
+	Absent, Avoided            []string
+	OtherSites, OtherBlockSize []string
+	WrongSecret, Unjoined      []string
+	Isolated, NameTaken        bool
 }
 
 func (c ClusterFacts) problems() (problems []Problem) {
@@ -36,6 +37,8 @@ func (c ClusterFacts) problems() (problems []Problem) {
 		"Give both nodes the same cluster.secret, and restart the one that had the wrong one.")
 	add(c.OtherSites, SiteMismatch, Warning, "the node %s has another site configuration, so the sites that differ are not shared with it",
 		"Give both nodes the same origin and [[site]] tables, and reload them.")
+	add(c.OtherBlockSize, SiteMismatch, Warning, "the node %s has another cache.block_size, so nothing is shared with it",
+		"Give both nodes the same cache.block_size, and restart the one that had the wrong one.")
 	if len(c.Absent) == 0 && len(c.WrongSecret) == 0 && !c.NameTaken {
 		add(c.Unjoined, NodeMissing, Warning, "no node answers at %s, which cluster.join names, so this one serves alone",
 			"Start that node, or check that its cluster.listen is open on UDP and TCP.")

@@ -30,7 +30,8 @@ type OriginFacts struct {
 
 func (s SiteFacts) problems(outOfReach bool) []Problem {
 	problems := s.originProblems(outOfReach)
-	if len(problems) == 0 && s.Errors >= fewestErrors && share(s.Errors, s.Requests) >= errorShare {
+	explained := len(problems) > 0 && problems[0].Severity == Critical
+	if !explained && s.Errors >= fewestErrors && share(s.Errors, s.Requests) >= errorShare {
 		problems = append(problems, Problem{
 			Kind: Errors, Severity: Critical,
 			Cause:  fmt.Sprintf("%.0f%% of the recent requests for %s got a server error (5xx)", 100*share(s.Errors, s.Requests), s.Label),

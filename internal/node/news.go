@@ -31,19 +31,22 @@ type news struct {
 	purges         uint64
 	budget         float64
 	radio, players rni.Histogram
+	blockSize      int64 // 0 from a node of the first release
 }
 
 func (n *Node) tellNews(maxBytes int) []byte {
 	now := time.Now()
 	var w wire.Writer
-	w.Hash(n.purgeDigest())
+	w.Hash(n.purges.Digest())
 	w.Int(int64(n.budget() * 1000))
 	for _, h := range []rni.Histogram{n.estimator.Radio(now), n.estimator.Players(now)} {
 		data, _ := h.AppendBinary(nil)
 		w.String(string(data))
 	}
-	w.String(string(n.policy.Digest(now, maxBytes-len(w))))
-	return w
+	var last wire.Writer // the first release stops reading before it
+	last.Int(int64(n.settings.Load().Cache.BlockSize))
+	w.String(string(n.policy.Digest(now, maxBytes-len(w)-len(last))))
+	return append(w, last...)
 }
 
 func (n *Node) hearNews(from *cluster.Peer, data []byte) {
@@ -53,26 +56,29 @@ func (n *Node) hearNews(from *cluster.Peer, data []byte) {
 	if digest := r.Text(); digest != "" {
 		err = errors.Join(err, n.policy.Merge(heard.at, []byte(digest)))
 	}
+	if r.More() {
+		heard.blockSize = r.Int()
+	}
 	if err = errors.Join(err, r.Err()); err != nil {
 		n.log.Debug("a peer's news is malformed", zap.String("peer", from.Name), zap.Error(err))
 		return
 	}
-	n.mesh.mu.Lock()
-	if n.mesh.heard == nil {
-		n.mesh.heard = map[string]*news{}
+	n.news.mu.Lock()
+	if n.news.heard == nil {
+		n.news.heard = map[string]*news{}
 	}
-	n.mesh.heard[from.Name] = heard
-	n.mesh.mu.Unlock()
-	n.comparePurges(from, heard.purges)
+	n.news.heard[from.Name] = heard
+	n.news.mu.Unlock()
+	n.purges.Hear(from, heard.purges)
 }
 
 // recentNews forgets the peers that have fallen silent.
 func (n *Node) recentNews() (recent []*news) {
-	n.mesh.mu.Lock()
-	defer n.mesh.mu.Unlock()
-	for name, heard := range n.mesh.heard {
+	n.news.mu.Lock()
+	defer n.news.mu.Unlock()
+	for name, heard := range n.news.heard {
 		if time.Since(heard.at) > newsLife*n.cluster.PulseInterval() {
-			delete(n.mesh.heard, name)
+			delete(n.news.heard, name)
 		} else {
 			recent = append(recent, heard)
 		}

@@ -50,14 +50,16 @@ type Node struct {
 	warmer    *warm.Warmer
 	front     *front.Server
 	admin     *http.Server
-	mesh      mesh
+	news      newsboard
 	history   history
-	mishaps   mishaps
+	faults    settingFaults
 
 	listeners
 
 	changing sync.Mutex // serialises changes of settings
 	settings atomic.Pointer[proxy.Settings]
+
+	copyingTitles atomic.Bool // from one peer at a time, so that each title is copied once
 
 	prepared chan struct{}
 	draining atomic.Bool
@@ -86,7 +88,7 @@ func Start(c *config.Config, log *zap.Logger, level zap.AtomicLevel) (_ *Node, e
 	n.prepare(c)
 	n.workers.Go(func() { n.poller.Run(n.ctx) })
 	n.workers.Go(func() { n.warmer.Run(n.ctx) })
-	n.workers.Go(n.tendForever)
+	n.workers.Go(n.maintain)
 	n.serve(c)
 	log.Info("serving", zap.String("name", c.Name), zap.String("listen", n.Address()), zap.String("tls", addressOf(n.secureListener)),
 		zap.String("admin", n.AdminAddress()), zap.String("gossip", n.cluster.GossipAddress()), zap.String("peers", n.cluster.PeerAddress()),

@@ -11,22 +11,27 @@ import (
 	"ravencache/rni"
 )
 
-// mishaps are the failures of settings that a node goes on without.
-type mishaps struct {
+// settingFaults are the failures of settings that a node goes on without.
+type settingFaults struct {
 	mu    sync.Mutex
 	facts health.SettingsFacts
 }
 
-func (m *mishaps) change(edit func(*health.SettingsFacts)) health.SettingsFacts {
-	m.mu.Lock()
-	defer m.mu.Unlock()
-	edit(&m.facts)
-	return m.facts
+func (s *settingFaults) change(edit func(*health.SettingsFacts)) {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	edit(&s.facts)
+}
+
+func (s *settingFaults) present() health.SettingsFacts {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	return s.facts
 }
 
 // NoteFailedReload lists a problem until a reload succeeds.
 func (n *Node) NoteFailedReload(cause error) {
-	n.mishaps.change(func(f *health.SettingsFacts) { f.ReloadError = cause.Error() })
+	n.faults.change(func(f *health.SettingsFacts) { f.ReloadError = cause.Error() })
 }
 
 // Problems says what is wrong now. It is empty when all is well.
@@ -35,7 +40,7 @@ func (n *Node) Problems() []health.Problem {
 	facts := health.Facts{
 		Now: time.Now(), Sites: n.siteFacts(), OutOfReach: n.proxy.OriginTrouble() != nil, Cluster: n.clusterFacts(),
 		Disk:     health.DiskFacts{Dir: s.Cache.Dir, Stalled: disk.DiskStalled, Failing: disk.DiskFailing},
-		Settings: n.mishaps.change(func(*health.SettingsFacts) {}),
+		Settings: n.faults.present(),
 	}
 	if s.Transrate.CPUBudget == 0 {
 		facts.Settings.FFmpegError = ""
@@ -66,14 +71,20 @@ func (n *Node) siteFacts() (all []health.SiteFacts) {
 }
 
 func (n *Node) clusterFacts() health.ClusterFacts {
-	troubles, peers, name := n.cluster.Troubles(), n.cluster.Peers(), n.settings.Load().Name
-	facts := health.ClusterFacts{Absent: n.absent(), OtherSites: troubles.OtherSites, WrongSecret: troubles.WrongSecret, Unjoined: troubles.Unjoined}
+	troubles, peers, s := n.cluster.Troubles(), n.cluster.Peers(), n.settings.Load()
+	facts := health.ClusterFacts{Absent: n.purges.Absent(), OtherSites: troubles.OtherSites, WrongSecret: troubles.WrongSecret, Unjoined: troubles.Unjoined}
 	for _, p := range peers {
 		if p.Avoided() {
 			facts.Avoided = append(facts.Avoided, p.Name)
 		}
 	}
+	for _, heard := range n.recentNews() {
+		if heard.blockSize != 0 && heard.blockSize != int64(s.Cache.BlockSize) {
+			facts.OtherBlockSize = append(facts.OtherBlockSize, heard.from)
+		}
+	}
+	slices.Sort(facts.OtherBlockSize)
 	facts.Isolated = !n.purges.HeardFromPeer() && len(facts.Absent)+len(facts.Avoided) > 0
-	facts.NameTaken = len(peers) == 0 && slices.ContainsFunc(n.cluster.Namesakes(), func(other cluster.Namesake) bool { return other.Name == name })
+	facts.NameTaken = len(peers) == 0 && slices.ContainsFunc(n.cluster.Namesakes(), func(other cluster.Namesake) bool { return other.Name == s.Name })
 	return facts
 }

@@ -130,13 +130,7 @@ func (n *Node) awaitPurges() {
 		time.Sleep(5 * time.Millisecond)
 	}
 	if n.purges.ExpectsPeers() && !n.purges.HeardFromPeer() {
-		n.log.Warn(health.Isolated, zap.Duration("waited", purgeWait), zap.Strings("known", n.absent()))
+		n.log.Warn(health.Isolated, zap.Duration("waited", purgeWait), zap.Strings("known", n.purges.Absent()))
 	}
 	n.purges.SaveRoster()
 }
-
-func (n *Node) purgeDigest() uint64 { return n.purges.Digest() }
-
-func (n *Node) comparePurges(from *cluster.Peer, digest uint64) { n.purges.Hear(from, digest) }
-
-func (n *Node) absent() []string { return n.purges.Absent() }

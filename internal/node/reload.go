@@ -50,7 +50,7 @@ func (n *Node) Reload(c *config.Config) (waiting []string, err error) {
 	n.apply(next)
 	n.trustBalancers(c)
 	n.changing.Unlock()
-	n.mishaps.change(func(f *health.SettingsFacts) { f.ReloadError, f.AwaitRestart = "", waiting })
+	n.faults.change(func(f *health.SettingsFacts) { f.ReloadError, f.AwaitRestart = "", waiting })
 	retire(old)
 	n.cluster.SetSites(next.Table.Digest())
 	if next.Engine != nil {
@@ -101,12 +101,12 @@ func (n *Node) startEngine(c *config.Config) {
 	})
 	if err != nil {
 		if n.ctx.Err() == nil {
-			n.mishaps.change(func(f *health.SettingsFacts) { f.FFmpegError = err.Error() })
+			n.faults.change(func(f *health.SettingsFacts) { f.FFmpegError = err.Error() })
 			n.log.Warn("transrating is off, and this node serves as a plain cache", zap.Error(err))
 		}
 		return
 	}
-	n.mishaps.change(func(f *health.SettingsFacts) { f.FFmpegError = "" })
+	n.faults.change(func(f *health.SettingsFacts) { f.FFmpegError = "" })
 	n.changing.Lock()
 	defer n.changing.Unlock()
 	s := *n.settings.Load()

@@ -1,14 +1,11 @@
 package node
 
 import (
-	"context"
-	"net/http"
 	"time"
 
 	"ravencache/internal/api"
 	"ravencache/internal/stats"
 	"ravencache/internal/version"
-	"ravencache/proxy"
 )
 
 // Status describes this node.
@@ -24,7 +21,7 @@ func (n *Node) Status() api.Status {
 		Traffic: n.traffic(answers), Transrate: n.transrateStatus(), RNI: n.poller.Status(),
 		Cluster: api.Cluster{Stats: n.cluster.Stats(), Gossip: n.cluster.GossipAddress()},
 	}
-	status.Problems, status.Absent = n.Problems(), n.absent()
+	status.Problems, status.Absent = n.Problems(), n.purges.Absent()
 	for _, p := range n.cluster.Peers() {
 		status.Members = append(status.Members, api.Member{
 			Name: p.Name, Address: p.Address, Capacity: p.Capacity, Avoided: p.Avoided(), RTTMs: milliseconds(p.RTT()), FreeCPU: p.FreeCPU(),
@@ -100,33 +97,4 @@ func (n *Node) topQuality() *api.Quality {
 	}
 	q := n.Quality(kbps)
 	return &q
-}
-
-type question struct {
-	URL    string `json:"url"`
-	Origin string `json:"origin"`
-}
-
-func (n *Node) explain(q question) (*proxy.Explanation, error) {
-	header := http.Header{}
-	if q.Origin != "" {
-		header.Set("Origin", q.Origin)
-	}
-	return n.proxy.Explain(q.URL, header)
-}
-
-// Why asks this node about a URL, and adds its home and the peers that have it.
-func (n *Node) Why(ctx context.Context, url, origin string) (api.Why, error) {
-	q := question{url, origin}
-	own, err := n.explain(q)
-	if err != nil {
-		return api.Why{}, err
-	}
-	why := api.Why{Nodes: []proxy.Explanation{*own}}
-	for _, e := range askAll[proxy.Explanation](ctx, n.cluster.Peers(), methodWhy, q) {
-		if e != nil && (e.Cached || e.Node == own.Home) {
-			why.Nodes = append(why.Nodes, *e)
-		}
-	}
-	return why, nil
 }

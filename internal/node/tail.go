@@ -40,7 +40,7 @@ func (n *Node) Tail(ctx context.Context, q api.TailRequest) (api.Tail, error) {
 		}
 		all.Requests, all.Missed, all.Cursors[name] = append(all.Requests, theirs.Requests...), all.Missed+theirs.Missed, theirs.Cursors[name]
 	}
-	for _, name := range n.absent() {
+	for _, name := range n.purges.Absent() {
 		all.Unreachable, all.Cursors[name] = append(all.Unreachable, name), q.Cursors[name]
 	}
 	slices.SortStableFunc(all.Requests, func(a, b api.TailedRequest) int { return a.Time.Compare(b.Time) })

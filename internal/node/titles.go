@@ -5,12 +5,12 @@ import (
 	"errors"
 	"io"
 	"slices"
-	"sync/atomic"
 	"time"
 
 	"go.uber.org/zap"
 
 	"ravencache/cluster"
+	"ravencache/internal/pause"
 	"ravencache/internal/titles"
 	"ravencache/internal/wire"
 	"ravencache/proxy"
@@ -31,11 +31,6 @@ var (
 	errCopying   = errors.New("titles are being copied from another peer")
 )
 
-// titleCopying is the state of the exchange of titles with peers.
-type titleCopying struct {
-	copying atomic.Bool // titles are copied from one peer at a time, so once
-}
-
 func (n *Node) handleTitleCalls() {
 	n.cluster.Handle(methodTitles, func(_ context.Context, call *cluster.Call) error { return call.Message(n.library.Summaries()) })
 	n.cluster.Handle(proxy.MethodRecords, n.serveRecords)
@@ -54,10 +49,8 @@ func (n *Node) followTitles(ctx context.Context, p *cluster.Peer) {
 			heard = n.hearTitleNews(ctx, p, heard, copied)
 			copied = copied || n.copyTitles(ctx, p) == nil
 		}
-		select {
-		case <-ctx.Done():
+		if !pause.For(ctx, n.cluster.PulseInterval()) {
 			return
-		case <-time.After(n.cluster.PulseInterval()):
 		}
 	}
 }
@@ -85,10 +78,10 @@ func (n *Node) copyTitles(ctx context.Context, p *cluster.Peer) error {
 	case <-time.After(preparingWait): // editions are heard meanwhile
 		return errPreparing
 	}
-	if !n.mesh.copying.CompareAndSwap(false, true) {
+	if !n.copyingTitles.CompareAndSwap(false, true) {
 		return errCopying
 	}
-	defer n.mesh.copying.Store(false)
+	defer n.copyingTitles.Store(false)
 	summaries, err := p.Ask(ctx, methodTitles, nil)
 	if err != nil {
 		return err

@@ -55,7 +55,12 @@ func (a *Answers) site(name string) *SiteAnswers {
 }
 
 // Of gives a site's totals.
-func (a *Answers) Of(site string) SiteAnswers { return *a.site(site) }
+func (a *Answers) Of(site string) SiteAnswers {
+	if totals := a.BySite[site]; totals != nil {
+		return *totals
+	}
+	return SiteAnswers{}
+}
 
 func (a *Answers) count(e *Event) {
 	a.site(e.Site).count(e)

@@ -17,7 +17,8 @@ const (
 	saveEvery   = 30
 )
 
-func (n *Node) tendForever() {
+// maintain does the periodic work until the node stops.
+func (n *Node) maintain() {
 	ticker := time.NewTicker(time.Second)
 	defer ticker.Stop()
 	for tick := 1; ; tick++ {

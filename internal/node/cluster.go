@@ -14,12 +14,6 @@ const (
 	methodWhy    = "why"
 )
 
-// mesh is what this node has heard from its peers.
-type mesh struct {
-	newsboard
-	titleCopying
-}
-
 func (n *Node) formCluster(c *config.Config, sites *site.Table) (err error) {
 	n.cluster, err = cluster.New(cluster.Options{
 		Name: c.Name, Config: c.Cluster, Capacity: int64(c.Cache.Size), Sites: sites.Digest(), Inventory: n.store, Roles: n.policy, Log: n.log,
