@@ -22,6 +22,7 @@ import (
 	"ravencache/internal/logging"
 	"ravencache/internal/mecsim"
 	"ravencache/internal/node"
+	"ravencache/internal/pause"
 )
 
 const (
@@ -143,7 +144,7 @@ func awaitReady(ctx context.Context, cluster []*node.Node) {
 	ctx, cancel := context.WithTimeout(ctx, 15*time.Second)
 	defer cancel()
 	for _, n := range cluster {
-		for (!n.Ready() || len(n.Status().Members) < len(cluster)) && wait(ctx, 20*time.Millisecond) {
+		for (!n.Ready() || len(n.Status().Members) < len(cluster)) && pause.For(ctx, 20*time.Millisecond) {
 			continue
 		}
 	}

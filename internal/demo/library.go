@@ -10,7 +10,6 @@ import (
 	"path/filepath"
 	"runtime"
 	"strconv"
-	"strings"
 	"time"
 
 	"golang.org/x/sync/errgroup"
@@ -34,8 +33,8 @@ func topRung() int { return len(ladder()) - 1 }
 // audioRung is the id of the one audio representation.
 func audioRung() int { return len(ladder()) }
 
-// pictures are ffmpeg's sources for the clips that the titles are made of.
-func pictures() []string { return []string{"testsrc2,hue=h=25:s=0.5", "testsrc2,hue=h=200:s=0.5"} }
+// hues tell apart the clips that the titles are made of.
+func hues() []int { return []int{25, 200} }
 
 // ensureLibrary returns the directory of the clips, which it encodes the first time.
 func ensureLibrary(ctx context.Context, dir string, out io.Writer) (string, error) {
@@ -59,8 +58,8 @@ func ensureLibrary(ctx context.Context, dir string, out io.Writer) (string, erro
 	defer cancel()
 	encoders, ctx := errgroup.WithContext(ctx)
 	encoders.SetLimit(runtime.GOMAXPROCS(0))
-	for i, picture := range pictures() {
-		encoders.Go(func() error { return encodeClip(ctx, filepath.Join(draft, strconv.Itoa(i)), picture, 330+110*i) })
+	for i, hue := range hues() {
+		encoders.Go(func() error { return encodeClip(ctx, filepath.Join(draft, strconv.Itoa(i)), hue, 330+110*i) })
 	}
 	if err := encoders.Wait(); err != nil {
 		return "", err
@@ -71,13 +70,9 @@ func ensureLibrary(ctx context.Context, dir string, out io.Writer) (string, erro
 	return library, nil
 }
 
-func encodeClip(ctx context.Context, dir, picture string, tone int) error {
-	source, filters, _ := strings.Cut(picture, ",")
+func encodeClip(ctx context.Context, dir string, hue, tone int) error {
 	top := ladder()[topRung()]
-	graph := fmt.Sprintf("%s=size=%dx%d:rate=25", source, top.height*16/9, top.height)
-	if filters != "" {
-		graph += "," + filters
-	}
+	graph := fmt.Sprintf("testsrc2=size=%dx%d:rate=25,hue=h=%d:s=0.5", top.height*16/9, top.height, hue)
 	args := []string{"-nostdin", "-v", "error", "-f", "lavfi", "-i", graph, "-f", "lavfi", "-i", fmt.Sprintf("sine=%d,volume=0.3", tone)}
 	for i, r := range ladder() {
 		stream := ":v:" + strconv.Itoa(i)

@@ -68,7 +68,7 @@ func mountOrigin(mux *http.ServeMux, library string) {
 		time.Sleep(originDelay)
 		w.Header().Set("Cache-Control", "max-age=86400")
 		w.Header().Set("Content-Type", mediaTypeOf(r.PathValue("file")))
-		http.ServeFileFS(w, r, os.DirFS(library), strconv.Itoa(title%len(pictures()))+"/"+r.PathValue("file"))
+		http.ServeFileFS(w, r, os.DirFS(library), strconv.Itoa(title%len(hues()))+"/"+r.PathValue("file"))
 	})
 }
 

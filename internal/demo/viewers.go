@@ -12,12 +12,13 @@ import (
 	"golang.org/x/sync/errgroup"
 
 	"ravencache/internal/mecsim"
+	"ravencache/internal/pause"
 )
 
 const (
 	// headroom is the share of its throughput that a player dares to use.
 	headroom = 0.8
-	// leaveChance is that of a viewer giving up after any one segment.
+	// leaveChance is the chance that a viewer gives up after any one segment.
 	leaveChance = 0.06
 	// starting is how a player says, in CMCD, that it cannot wait for an encoder.
 	starting = "?CMCD=su"
@@ -35,7 +36,7 @@ type viewer struct {
 
 func (v *viewer) watchForever(ctx context.Context) {
 	popular := rand.NewZipf(v.random, 1.6, 2, uint64(len(films())-1))
-	for wait(ctx, time.Duration(v.random.Int64N(int64(2*time.Second)))) {
+	for pause.For(ctx, time.Duration(v.random.Int64N(int64(2*time.Second)))) {
 		v.watch(ctx, films()[popular.Uint64()])
 	}
 }
@@ -61,7 +62,7 @@ func (v *viewer) watch(ctx context.Context, title string) {
 		}
 		fetch(segmentPath(title, playing, number) + hints)
 		fetch(segmentPath(title, audioRung(), number))
-		if hints = ""; !wait(ctx, segmentSeconds*time.Second) || v.random.Float64() < leaveChance {
+		if hints = ""; !pause.For(ctx, segmentSeconds*time.Second) || v.random.Float64() < leaveChance {
 			return
 		}
 	}
@@ -100,14 +101,14 @@ func stock(ctx context.Context, client *http.Client, node string) error {
 // keepShowcase watches the showcase's top rung and no other, so that it stays cached
 // and each of its lower segments is a transrate the first time that it is asked for.
 func keepShowcase(ctx context.Context, client *http.Client, node string) {
-	for wait(ctx, time.Second) {
+	for pause.For(ctx, time.Second) {
 		_ = fetchRung(ctx, client, node, showcase, topRung(), time.Second)
 	}
 }
 
-func fetchRung(ctx context.Context, client *http.Client, node, title string, rung int, pause time.Duration) error {
+func fetchRung(ctx context.Context, client *http.Client, node, title string, rung int, interval time.Duration) error {
 	err := errors.Join(get(ctx, client, node+manifestPath(title)), get(ctx, client, node+initPath(title, rung)))
-	for number := 1; number <= segments && err == nil && wait(ctx, pause); number++ {
+	for number := 1; number <= segments && err == nil && pause.For(ctx, interval); number++ {
 		err = get(ctx, client, node+segmentPath(title, rung, number))
 	}
 	return err
@@ -127,13 +128,4 @@ func get(ctx context.Context, client *http.Client, url string) error {
 		err = fmt.Errorf("%s: %s", url, resp.Status)
 	}
 	return err
-}
-
-func wait(ctx context.Context, d time.Duration) bool {
-	select {
-	case <-ctx.Done():
-		return false
-	case <-time.After(d):
-		return true
-	}
 }

@@ -14,7 +14,7 @@ import (
 	"ravencache/raven"
 )
 
-// accessQueue is of the events that wait for the CPU. No disk holds them up.
+// accessQueue is how many events may wait to be formatted. No disk holds that up.
 const accessQueue = 8192
 
 // Access writes one JSON line a request, in the form that `sim --trace` replays.

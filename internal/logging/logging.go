@@ -21,10 +21,17 @@ func New(w io.Writer, format string, level zapcore.LevelEnabler) *zap.Logger {
 		EncodeTime: zapcore.ISO8601TimeEncoder, EncodeLevel: zapcore.LowercaseLevelEncoder, EncodeDuration: zapcore.StringDurationEncoder,
 	}
 	encoder := zapcore.NewJSONEncoder(layout)
-	if f, isFile := w.(*os.File); format == "text" || format == "auto" && isFile && term.IsTerminal(int(f.Fd())) {
+	if formatFor(w, format) == "text" {
 		encoder = zapcore.NewConsoleEncoder(layout)
 	}
 	return zap.New(zapcore.NewCore(encoder, zapcore.Lock(zapcore.AddSync(w)), level))
+}
+
+func formatFor(w io.Writer, format string) string {
+	if f, isFile := w.(*os.File); format == "auto" && isFile && term.IsTerminal(int(f.Fd())) {
+		return "text"
+	}
+	return format
 }
 
 // Redact hides the query of a URL or a key, where tokens travel.

@@ -3,14 +3,12 @@ package logging
 import (
 	"bytes"
 	"io"
-	"os"
 	"sync"
 	"sync/atomic"
 	"time"
 
 	"go.uber.org/zap"
 	"go.uber.org/zap/zapcore"
-	"golang.org/x/term"
 )
 
 const (
@@ -90,11 +88,8 @@ func (q *queue) close() {
 
 // NewQueued is New for a node, whose requests must not wait for its log. Call finish last.
 func NewQueued(w io.Writer, format string, level zapcore.LevelEnabler) (log *zap.Logger, finish func()) {
-	if f, isFile := w.(*os.File); format == "auto" && isFile && term.IsTerminal(int(f.Fd())) {
-		format = "text"
-	}
 	q := newQueue(new(atomic.Uint64))
-	log = New(q, format, level)
+	log = New(q, formatFor(w, format), level)
 	go q.drainTo(w, func() {
 		if lost := q.dropped.Swap(0); lost > 0 {
 			log.Warn("the log's destination did not take some lines", zap.Uint64("lines", lost))
