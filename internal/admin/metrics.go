@@ -18,8 +18,8 @@ import (
 	"ravencache/transrate"
 )
 
-// referenceLadder is what p_q is shown over. Titles' own ladders would make the
-// labels unbounded.
+// referenceLadder is what the viewers' shares are shown over. Titles' own ladders would
+// make the labels unbounded.
 func referenceLadder() []int { return []int{400, 1200, 2500, 5000} }
 
 func metricsHandler(n Node, counters *stats.Counters) http.Handler {
@@ -187,7 +187,7 @@ func (s scrape) cluster(status api.Status, c *stats.Counters) {
 	}
 	s.gauge("cluster_members", "Live nodes, this one included.", float64(len(status.Members)))
 	s.gauge("cluster_avoided_peers", "Live peers that failed lately and get no requests.", avoided)
-	s.gauge("cluster_catalog_entries", "Objects known to lie away from their homes.", float64(status.Cluster.CatalogEntries))
+	s.gauge("cluster_catalog_entries", "Copies, on any node, of the objects whose home this node is.", float64(status.Cluster.CatalogEntries))
 	s.counter("cluster_gossip_bytes", "Bytes of membership, pulses and catalog updates.", status.Cluster.GossipBytes)
 	s.counter("peer_failures", "Calls to peers that failed.", status.Cluster.PeerFailures)
 	s.counter("peer_sent_bytes", "Body bytes sent to peers.", c.PeerBytesSent.Load())
@@ -203,7 +203,7 @@ func (s scrape) radio(source rni.Status, q api.Quality) {
 	s.counter("rni_failures", "Polls that gave no usable reading.", source.Failures)
 	for input, shares := range map[string][]float64{"radio": q.Radio, "requested": q.Requested, "used": q.Used} {
 		for i, share := range shares {
-			s.gauge("quality_share", "p_q over a reference ladder: what the radio allows, what is requested, and what the policy uses.",
+			s.gauge("quality_share", "Shares of the viewers on each rung of a reference ladder: what the radio allows, what is requested, and what the policy uses.",
 				share, label{"input", input}, label{"kbps", strconv.Itoa(q.Kbps[i])})
 		}
 	}
