@@ -58,7 +58,7 @@ func TestBodiesCrossInTheClearOnlyIfBothEndsSaySo(t *testing.T) {
 	t.Parallel()
 	for _, encrypts := range [][2]bool{{false, false}, {false, true}, {true, false}} {
 		t.Run(fmt.Sprint(encrypts), func(t *testing.T) {
-			origin, wire := bb.NewOrigin(t, serveBySize), new(tap)
+			origin, wire := bb.NewOrigin(t, sized), new(tap)
 			settings, secure := withTLS(t)
 			var nodes []*bb.Node
 			for i, encrypt := range encrypts {
@@ -71,7 +71,7 @@ func TestBodiesCrossInTheClearOnlyIfBothEndsSaySo(t *testing.T) {
 			const keySize = 16
 			for _, size := range []int{keySize, 5000, 200_000, 3 << 20} {
 				path := fmt.Sprint("/", size, "/a-telling-name")
-				content := contentBySize(path)
+				content := sizedAt(path)
 				for _, node := range []*bb.Node{nodes[0], nodes[1], nodes[0], nodes[1]} {
 					expect(t, node.Get(path), http.StatusOK, content)
 					expect(t, getBy(t, clients["HTTP/2"], "https://"+node.TLSAddress+path), http.StatusOK, content)
@@ -88,7 +88,7 @@ func TestASlowViewerCostsAPeerNothing(t *testing.T) {
 	t.Parallel()
 	for _, encrypt := range []string{"true", "false"} {
 		const path = "/30000000/a"
-		origin := bb.NewOrigin(t, serveBySize)
+		origin := bb.NewOrigin(t, sized)
 		nodes := bb.StartCluster(t, 2, origin.URL, "cluster.replica_share=0", "cluster.encrypt_bodies="+encrypt)
 		nodes[0].Get(path)
 		holder, relay := nodes[0], nodes[1]
@@ -99,7 +99,7 @@ func TestASlowViewerCostsAPeerNothing(t *testing.T) {
 		before := holder.Status().Traffic.PeerBytes
 		unread := open(t, relay.URL+path)
 		bb.Eventually(t, "the peer to be done", func() bool { return holder.Status().Traffic.PeerBytes-before >= 30_000_000 })
-		expect(t, unread.rest(), http.StatusOK, contentBySize(path))
+		expect(t, unread.rest(), http.StatusOK, sizedAt(path))
 		equal(t, "origin requests", origin.Count(path), 1)
 	}
 }

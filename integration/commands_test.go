@@ -4,6 +4,7 @@ import (
 	"encoding/json"
 	"fmt"
 	"net/http"
+	"strconv"
 	"strings"
 	"testing"
 	"time"
@@ -83,4 +84,16 @@ func TestWarmJobsAreListedAndCancelled(t *testing.T) {
 	contains(t, steer(t, node, "warm", "cancel", "1"), "canceled")
 	contains(t, steer(t, node, "warm", "list"), "canceled")
 	contains(t, bb.Run(t, "warm", "cancel", "2", "--admin", node.Admin.Address).Stderr, "no such job")
+}
+
+func TestATokensLifetimeMayBeInDays(t *testing.T) {
+	issue := func(lifetime string) bb.Output {
+		return bb.Run(t, append([]string{"token", "/a/m.mpd", "--origin=https://origin.example", "--ttl=" + lifetime}, asFlags(requiringEdgeAuth())...)...)
+	}
+	earliest := time.Now().Add(7 * 24 * time.Hour).Unix()
+	expires, _ := strconv.ParseInt(findAll(t, `exp=(\d+)`, issue("7d").Stdout)[0], 10, 64)
+	if latest := time.Now().Add(7 * 24 * time.Hour).Unix(); expires < earliest || expires > latest {
+		t.Errorf("it expires at %d, want from %d to %d", expires, earliest, latest)
+	}
+	contains(t, issue("0").Stderr+issue("a week").Stderr, `is "0"`, `is "a week"`)
 }

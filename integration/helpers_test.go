@@ -2,6 +2,7 @@ package integration
 
 import (
 	"bytes"
+	"fmt"
 	"io"
 	"io/fs"
 	"net/http"
@@ -9,14 +10,16 @@ import (
 	"path/filepath"
 	"strings"
 	"sync"
+	"sync/atomic"
 	"testing"
 
 	bb "ravencache/internal/blackbox"
 )
 
 const (
-	cacheable   = "Cache-Control: max-age=600"
-	segmentSize = 20_000
+	cacheable        = "Cache-Control: max-age=600"
+	segmentSize      = 20_000
+	defaultBlockSize = 1 << 20
 )
 
 // library serves a manifest at any .mpd, and bytes that follow from the path elsewhere.
@@ -31,6 +34,22 @@ func library(segments int, fields ...string) http.HandlerFunc {
 }
 
 func segmentAt(path string) []byte { return bb.Content(path, segmentSize) }
+
+// sized serves /SIZE/anything with that many bytes.
+func sized(w http.ResponseWriter, r *http.Request) { bb.Serve(w, r, sizedAt(r.URL.Path), cacheable) }
+
+func sizedAt(path string) []byte {
+	var size int
+	_, _ = fmt.Sscanf(path, "/%d/", &size)
+	return bb.Content(path, size)
+}
+
+// versioned answers every request with the present version, to be cached.
+func versioned(version *atomic.Int64) http.HandlerFunc {
+	return func(w http.ResponseWriter, r *http.Request) {
+		bb.Serve(w, r, fmt.Append(nil, version.Load()), cacheable)
+	}
+}
 
 func expect(t testing.TB, r bb.Reply, status int, body []byte) {
 	t.Helper()
@@ -68,6 +87,13 @@ func lacks(t testing.TB, text string, parts ...string) {
 func awaitLog(t testing.TB, n *bb.Node, part string) {
 	t.Helper()
 	bb.Eventually(t, n.Name+" to log "+part, func() bool { return strings.Contains(n.Log(), part) })
+}
+
+// awaitFills waits until the node has stored or dropped all that it was fetching.
+// A viewer has its bytes before that.
+func awaitFills(t testing.TB, node *bb.Node) {
+	t.Helper()
+	bb.Eventually(t, node.Name+" to finish its fills", func() bool { return node.Status().Cache.InTransitBytes == 0 })
 }
 
 // atOnce runs f for 0 to n-1 together.

@@ -164,7 +164,7 @@ func (c *crowd) addCredentials(e *viewerExchange) {
 	if e.resource.vary == "Cookie" {
 		field, percent = "Cookie", 65
 	}
-	name := pickOne(c.random, "ann", "bob", "eve")
+	name := pickOne(c.random, "one", "two", "three")
 	if !c.chance(percent) {
 		return
 	}

@@ -21,10 +21,10 @@ import (
 	"ravencache/internal/mediatest"
 )
 
-const opsToken = "a-token-for-scraping"
+const scrapeToken = "a-token-for-scraping"
 
-// opsRun runs a tool that must succeed, and returns its output.
-func opsRun(t testing.TB, input, tool string, args ...string) string {
+// runTool runs a tool that must succeed, and returns its output.
+func runTool(t testing.TB, input, tool string, args ...string) string {
 	t.Helper()
 	cmd := exec.CommandContext(t.Context(), mediatest.Need(t, tool), args...)
 	cmd.Stdin = strings.NewReader(input)
@@ -35,8 +35,8 @@ func opsRun(t testing.TB, input, tool string, args ...string) string {
 	return string(output)
 }
 
-// opsFind lists a pattern's first group, sorted and without repeats. There must be one.
-func opsFind(t testing.TB, pattern, text string) (found []string) {
+// findAll lists a pattern's first group, sorted and without repeats. There must be one.
+func findAll(t testing.TB, pattern, text string) (found []string) {
 	t.Helper()
 	for _, match := range regexp.MustCompile(pattern).FindAllStringSubmatch(text, -1) {
 		found = append(found, match[1])
@@ -48,7 +48,7 @@ func opsFind(t testing.TB, pattern, text string) (found []string) {
 	return slices.Compact(found)
 }
 
-func opsSame(t testing.TB, aName string, a []string, bName string, b []string) {
+func expectSameItems(t testing.TB, aName string, a []string, bName string, b []string) {
 	t.Helper()
 	for _, item := range slices.Concat(a, b) {
 		if inA, inB := slices.Contains(a, item), slices.Contains(b, item); inA != inB {
@@ -57,16 +57,16 @@ func opsSame(t testing.TB, aName string, a []string, bName string, b []string) {
 	}
 }
 
-func opsPackaged(t testing.TB, name string) string { return string(readFile(t, "../packaging", name)) }
+func packagedFile(t testing.TB, name string) string { return string(readFile(t, "../packaging", name)) }
 
-func opsScrape(t testing.TB, n *bb.Node) string {
+func scrape(t testing.TB, n *bb.Node) string {
 	return string(bb.Get(t, "http://"+n.Admin.Address+"/metrics", "Authorization: Bearer "+n.Admin.Token).Body)
 }
 
-// opsPrometheus is the URL of a running Prometheus.
-type opsPrometheus string
+// prometheusURL is the URL of a running Prometheus.
+type prometheusURL string
 
-func opsStartPrometheus(t testing.TB, nodes []*bb.Node) opsPrometheus {
+func startPrometheus(t testing.TB, nodes []*bb.Node) prometheusURL {
 	var targets []string
 	for _, n := range nodes {
 		targets = append(targets, strconv.Quote(n.Admin.Address))
@@ -78,15 +78,15 @@ scrape_configs:
   - job_name: ravencache
     authorization: {credentials_file: %q}
     static_configs: [{targets: [%s]}]
-`, writeFile(t, filepath.Join(dir, "token"), opsToken), strings.Join(targets, ", ")))
+`, writeFile(t, filepath.Join(dir, "token"), scrapeToken), strings.Join(targets, ", ")))
 	process := bb.Spawn(t, mediatest.Need(t, "prometheus"), "--config.file="+config, "--storage.tsdb.path="+filepath.Join(dir, "data"), "--web.listen-address=127.0.0.1:0")
 	listening := regexp.MustCompile(`msg="Listening on".* address=(127\.0\.0\.1:\d+)\s`)
 	bb.Eventually(t, "Prometheus to listen", func() bool { return listening.MatchString(process.Log()) })
-	return opsPrometheus("http://" + listening.FindStringSubmatch(process.Log())[1])
+	return prometheusURL("http://" + listening.FindStringSubmatch(process.Log())[1])
 }
 
 // query gives the value of each series. No series, or one that is not finite, is an error.
-func (p opsPrometheus) query(t testing.TB, expression string) (values []float64, err error) {
+func (p prometheusURL) query(t testing.TB, expression string) (values []float64, err error) {
 	reply := bb.Get(t, string(p)+"/api/v1/query?query="+url.QueryEscape(expression))
 	var answer struct {
 		Data struct {
@@ -107,7 +107,7 @@ func (p opsPrometheus) query(t testing.TB, expression string) (values []float64,
 }
 
 // awaitScrapes waits until each of so many nodes has been scraped after this moment.
-func (p opsPrometheus) awaitScrapes(t testing.TB, nodes int) {
+func (p prometheusURL) awaitScrapes(t testing.TB, nodes int) {
 	fresh := fmt.Sprintf("timestamp(ravencache_ready) > %d / 1000", time.Now().UnixMilli())
 	bb.Eventually(t, "a scrape of each node", func() bool {
 		values, _ := p.query(t, fresh)
@@ -115,14 +115,14 @@ func (p opsPrometheus) awaitScrapes(t testing.TB, nodes int) {
 	})
 }
 
-type opsPanel struct {
+type grafanaPanel struct {
 	Title, Type string
 	Targets     []struct{ Expr string }
 }
 
-func opsPanels(t testing.TB) []opsPanel {
-	var dashboard struct{ Panels []opsPanel }
-	if err := json.Unmarshal([]byte(opsPackaged(t, "grafana.json")), &dashboard); err != nil || len(dashboard.Panels) == 0 {
+func grafanaPanels(t testing.TB) []grafanaPanel {
+	var dashboard struct{ Panels []grafanaPanel }
+	if err := json.Unmarshal([]byte(packagedFile(t, "grafana.json")), &dashboard); err != nil || len(dashboard.Panels) == 0 {
 		t.Fatalf("the dashboard has no panels: %v", err)
 	}
 	return dashboard.Panels
@@ -133,8 +133,8 @@ func TestEveryGrafanaQueryHasDataFromARealCluster(t *testing.T) {
 	t.Cleanup(radio.Close)
 	origin := bb.NewFileOrigin(t, threeRungs(t))
 	nodes := bb.StartCluster(t, 2, origin.URL,
-		encoding("admin.token="+opsToken, "rni.source=mec012", "rni.url="+radio.URL+mecsim.BasePath, "rni.interval=1s")...)
-	prometheus := opsStartPrometheus(t, nodes)
+		encoding("admin.token="+scrapeToken, "rni.source=mec012", "rni.url="+radio.URL+mecsim.BasePath, "rni.interval=1s")...)
+	prometheus := startPrometheus(t, nodes)
 	prometheus.awaitScrapes(t, len(nodes))
 
 	for _, n := range nodes {
@@ -151,7 +151,7 @@ func TestEveryGrafanaQueryHasDataFromARealCluster(t *testing.T) {
 	filled := func(expression, instance string) string {
 		return strings.NewReplacer("$instance", instance, "$__rate_interval", "5m").Replace(expression)
 	}
-	for _, panel := range opsPanels(t) {
+	for _, panel := range grafanaPanels(t) {
 		equal(t, panel.Title+" has queries", len(panel.Targets) > 0, panel.Type != "row")
 		for _, target := range panel.Targets {
 			if _, err := prometheus.query(t, filled(target.Expr, ".+")); err != nil {
@@ -163,33 +163,35 @@ func TestEveryGrafanaQueryHasDataFromARealCluster(t *testing.T) {
 		}
 	}
 	// The rules' unit tests make up their series, so see that what the rules select is real.
-	selectors := opsFind(t, `\b((?:ravencache_\w+|up\b)(?:\{[^}]*\})?)`, opsPackaged(t, "alerts.yml"))
-	for _, selector := range append(selectors, opsFind(t, `label_values\((\w+), instance\)`, opsPackaged(t, "grafana.json"))...) {
+	selectors := findAll(t, `\b((?:ravencache_\w+|up\b)(?:\{[^}]*\})?)`, packagedFile(t, "alerts.yml"))
+	for _, selector := range append(selectors, findAll(t, `label_values\((\w+), instance\)`, packagedFile(t, "grafana.json"))...) {
 		if _, err := prometheus.query(t, selector); err != nil {
 			t.Error(err)
 		}
 	}
-	opsRun(t, opsScrape(t, nodes[0]), "promtool", "check", "metrics")
+	runTool(t, scrape(t, nodes[0]), "promtool", "check", "metrics")
 }
 
 func TestEveryAlertFiresAndIsExplained(t *testing.T) {
-	opsRun(t, "", "promtool", "check", "rules", "../packaging/alerts.yml")
-	opsRun(t, "", "promtool", "test", "rules", "../packaging/alerts_test.yml")
-	alerts := opsFind(t, `alert: (\w+)`, opsPackaged(t, "alerts.yml"))
-	opsSame(t, "the rules", alerts, "their tests", opsFind(t, `alertname: (\w+)\n.*\n +exp_alerts:\n`, opsPackaged(t, "alerts_test.yml")))
-	opsSame(t, "the rules", alerts, "the docs", opsFind(t, "(?m)^\\| `(Ravencache\\w+)`", string(readFile(t, "../docs/monitoring.md"))))
+	runTool(t, "", "promtool", "check", "rules", "../packaging/alerts.yml")
+	runTool(t, "", "promtool", "test", "rules", "../packaging/alerts_test.yml")
+	alerts := findAll(t, `alert: (\w+)`, packagedFile(t, "alerts.yml"))
+	expectSameItems(t, "the rules", alerts, "their tests", findAll(t, `alertname: (\w+)\n.*\n +exp_alerts:\n`, packagedFile(t, "alerts_test.yml")))
+	expectSameItems(t, "the rules", alerts, "the docs", findAll(t, "(?m)^\\| `(Ravencache\\w+)`", string(readFile(t, "../docs/monitoring.md"))))
 }
 
 func TestTheDocsListTheMetricsThatAreServed(t *testing.T) {
 	node := bb.StartNode(t, bb.NewOrigin(t, http.NotFound).URL)
-	metrics := opsScrape(t, node)
+	metrics := scrape(t, node)
 	var served []string
-	for _, family := range opsFind(t, `(?m)^# TYPE ravencache_(.*)$`, metrics) {
+	for _, family := range findAll(t, `(?m)^# TYPE ravencache_(.*)$`, metrics) {
 		name, kind, _ := strings.Cut(family, " ")
-		labels := opsFind(t, `(?m)^ravencache_`+name+`(?:_count)?(\{.*\}|) `, metrics)[0]
+		labels := findAll(t, `(?m)^ravencache_`+name+`(?:_count)?(\{.*\}|) `, metrics)[0]
 		labels = regexp.MustCompile(`[{}]|="[^"]*"`).ReplaceAllString(labels, "")
-		served = append(served, fmt.Sprintf("`%s` | %s | %s", name, kind, strings.ReplaceAll(labels, ",", ", ")))
+		help := strings.TrimSuffix(findAll(t, `(?m)^# HELP ravencache_`+name+` (.*)$`, metrics)[0], ".")
+		served = append(served, fmt.Sprintf("%s | %s | %s | %s", name, kind, strings.ReplaceAll(labels, ",", ", "), help))
 	}
-	documented := opsFind(t, "(?m)^\\| (`\\w+` \\| (?:counter|gauge|histogram) \\| [^|]*) \\|", string(readFile(t, "../docs/monitoring.md")))
-	opsSame(t, "/metrics", served, "the docs", documented)
+	page := strings.ReplaceAll(string(readFile(t, "../docs/monitoring.md")), "`", "")
+	documented := findAll(t, `(?m)^\| (\w+ \| (?:counter|gauge|histogram) \| .*) \|$`, page)
+	expectSameItems(t, "/metrics", served, "the docs", documented)
 }

@@ -16,8 +16,8 @@ import (
 	"ravencache/internal/mediatest"
 )
 
-// opsCheck passes a file and variables through `check`, and returns what they amount to.
-func opsCheck(t testing.TB, text string, variables ...string) *config.Config {
+// checkedConfig passes a file and variables through `check`, and returns what they amount to.
+func checkedConfig(t testing.TB, text string, variables ...string) *config.Config {
 	t.Helper()
 	file := writeFile(t, filepath.Join(t.TempDir(), "config.toml"), text)
 	if out := bb.Run(t, slices.Concat(variables, []string{"check", "--config", file, "--set=cache.dir=" + t.TempDir(), "--set=log.access=off"})...); out.Code != 0 {
@@ -30,7 +30,7 @@ func opsCheck(t testing.TB, text string, variables ...string) *config.Config {
 	return c
 }
 
-func opsExpectTimeToDrain(t testing.TB, c *config.Config, seconds string) {
+func expectTimeToDrain(t testing.TB, c *config.Config, seconds string) {
 	t.Helper()
 	allowed, err := time.ParseDuration(seconds + "s")
 	if needed := time.Duration(c.Server.DrainDelay + c.Server.ShutdownTimeout); err != nil || allowed <= needed {
@@ -40,46 +40,46 @@ func opsExpectTimeToDrain(t testing.TB, c *config.Config, seconds string) {
 
 func TestThePackagedConfigurationNeedsOnlyAnOrigin(t *testing.T) {
 	contains(t, bb.Run(t, "check", "--config", "../packaging/config.toml").Stderr, "no origin is set")
-	text, unit := opsPackaged(t, "config.toml"), opsPackaged(t, "ravencache.service")
-	c := opsCheck(t, strings.Replace(text, "# origin", "origin", 1))
-	equal(t, "cache.dir", c.Cache.Dir, "/var/cache/"+opsFind(t, `CacheDirectory=(.*)`, unit)[0])
-	opsExpectTimeToDrain(t, c, opsFind(t, `TimeoutStopSec=(\d+)s`, unit)[0])
+	text, unit := packagedFile(t, "config.toml"), packagedFile(t, "ravencache.service")
+	c := checkedConfig(t, strings.Replace(text, "# origin", "origin", 1))
+	equal(t, "cache.dir", c.Cache.Dir, "/var/cache/"+findAll(t, `CacheDirectory=(.*)`, unit)[0])
+	expectTimeToDrain(t, c, findAll(t, `TimeoutStopSec=(\d+)s`, unit)[0])
 
 	dir := t.TempDir()
-	writeFile(t, filepath.Join(dir, "admin-token"), opsToken)
+	writeFile(t, filepath.Join(dir, "admin-token"), scrapeToken)
 	writeFile(t, filepath.Join(dir, "secret"), bb.Secret)
 	uncommented := regexp.MustCompile(`(?m)^# (\w+ = )`).ReplaceAllString(text, "$1")
-	equal(t, "the suggested secret", opsCheck(t, strings.ReplaceAll(uncommented, "/etc/ravencache", dir)).Cluster.Secret, bb.Secret)
+	equal(t, "the suggested secret", checkedConfig(t, strings.ReplaceAll(uncommented, "/etc/ravencache", dir)).Cluster.Secret, bb.Secret)
 }
 
-func opsImageVariables(t testing.TB) []string {
-	return opsFind(t, `(?m)^ENV (\S+)$`, opsPackaged(t, "Dockerfile"))
+func imageVariables(t testing.TB) []string {
+	return findAll(t, `(?m)^ENV (\S+)$`, packagedFile(t, "Dockerfile"))
 }
 
 func TestTheImageNeedsOnlyAnOrigin(t *testing.T) {
-	c := opsCheck(t, "", append(opsImageVariables(t), "RAVENCACHE_ORIGIN=https://origin.example")...)
-	equal(t, "cache.dir", c.Cache.Dir, opsFind(t, `(?m)^VOLUME (.*)`, opsPackaged(t, "Dockerfile"))[0])
+	c := checkedConfig(t, "", append(imageVariables(t), "RAVENCACHE_ORIGIN=https://origin.example")...)
+	equal(t, "cache.dir", c.Cache.Dir, findAll(t, `(?m)^VOLUME (.*)`, packagedFile(t, "Dockerfile"))[0])
 }
 
 func TestTheDaemonSetConfiguresAClusterMember(t *testing.T) {
-	manifest, secrets := opsPackaged(t, "kubernetes.yml"), t.TempDir()
-	mount := func(volume string) string { return opsFind(t, `name: `+volume+`, mountPath: ([^,}]+)`, manifest)[0] }
-	for _, key := range opsFind(t, `--from-file=([\w-]+)`, string(readFile(t, "../docs/installing.md"))) {
+	manifest, secrets := packagedFile(t, "kubernetes.yml"), t.TempDir()
+	mount := func(volume string) string { return findAll(t, `name: `+volume+`, mountPath: ([^,}]+)`, manifest)[0] }
+	for _, key := range findAll(t, `--from-file=([\w-]+)`, string(readFile(t, "../docs/installing.md"))) {
 		writeFile(t, filepath.Join(secrets, key), "the value of "+key)
 	}
 	pod := map[string]string{"spec.nodeName": "mec-7.example", "status.podIP": "192.0.2.7"}
-	variables := opsImageVariables(t)
+	variables := imageVariables(t)
 	for _, m := range regexp.MustCompile(`name: (\w+)\n +valueFrom: .*fieldPath: ([\w.]+)`).FindAllStringSubmatch(manifest, -1) {
 		variables = append(variables, m[1]+"="+pod[m[2]])
 	}
-	text := opsFind(t, `(?s)config.toml: \|\n(.*?)\n---`, manifest)[0]
+	text := findAll(t, `(?s)config.toml: \|\n(.*?)\n---`, manifest)[0]
 	cert, key, _ := bb.Certify(t, t.TempDir(), "edge.example")
 	mounted := strings.NewReplacer(mount("secrets"), secrets, mount("tls")+"/tls.crt", cert, mount("tls")+"/tls.key", key)
-	c := opsCheck(t, mounted.Replace(text), variables...)
+	c := checkedConfig(t, mounted.Replace(text), variables...)
 	docs := string(readFile(t, "../docs/installing.md"))
-	contains(t, docs, strings.Replace(opsFind(t, `nodeSelector:\n +(.*)`, manifest)[0], ": ", "=", 1))
-	for _, secret := range opsFind(t, `secretName: ([\w-]+)`, manifest) {
-		opsFind(t, `create secret \w+ (`+secret+`) `, docs)
+	contains(t, docs, strings.Replace(findAll(t, `nodeSelector:\n +(.*)`, manifest)[0], ": ", "=", 1))
+	for _, secret := range findAll(t, `secretName: ([\w-]+)`, manifest) {
+		findAll(t, `create secret \w+ (`+secret+`) `, docs)
 	}
 
 	// Unknown variables are ignored, so passing the check does not show that they took effect.
@@ -87,37 +87,37 @@ func TestTheDaemonSetConfiguresAClusterMember(t *testing.T) {
 	equal(t, "cluster.advertise", c.Cluster.Advertise, pod["status.podIP"])
 	equal(t, "cluster.secret", c.Cluster.Secret, "the value of cluster-secret")
 	equal(t, "cache.dir", c.Cache.Dir, mount("cache"))
-	equal(t, "the file", opsFind(t, `RAVENCACHE_CONFIG\n +value: (.*)`, manifest)[0], mount("config")+"/config.toml")
-	port := func(name string) string { return ":" + opsFind(t, `name: `+name+`, containerPort: (\d+)`, manifest)[0] }
+	equal(t, "the file", findAll(t, `RAVENCACHE_CONFIG\n +value: (.*)`, manifest)[0], mount("config")+"/config.toml")
+	port := func(name string) string { return ":" + findAll(t, `name: `+name+`, containerPort: (\d+)`, manifest)[0] }
 	equal(t, "listen", c.Listen, port("http"))
 	equal(t, "tls.listen", c.TLS.Listen, port("https"))
 	equal(t, "admin.listen", c.Admin.Listen, port("admin"))
 	equal(t, "cluster.listen", c.Cluster.Listen, "0.0.0.0"+port("gossip"))
 	equal(t, "cluster.peer_listen", c.Cluster.PeerListen, "0.0.0.0"+port("peers"))
-	headless := opsFind(t, `name: (.*)\nspec:\n +clusterIP: None\n +publishNotReadyAddresses: true`, manifest)[0]
+	headless := findAll(t, `name: (.*)\nspec:\n +clusterIP: None\n +publishNotReadyAddresses: true`, manifest)[0]
 	equal(t, "cluster.join", strings.Join(c.Cluster.Join, ","), headless+port("gossip"))
-	opsExpectTimeToDrain(t, c, opsFind(t, `terminationGracePeriodSeconds: (\d+)`, manifest)[0])
+	expectTimeToDrain(t, c, findAll(t, `terminationGracePeriodSeconds: (\d+)`, manifest)[0])
 }
 
 func TestTheDebHoldsAStaticBinaryThatServes(t *testing.T) {
 	mediatest.Need(t, "dpkg-deb")
 	out, root := t.TempDir(), t.TempDir()
 	// Without -trimpath it shares Go's cache with `make build`, and only links.
-	opsRun(t, "", "env", "GOFLAGS=-trimpath=false", "VERSION=v1.2.3-rc1", "ARCHES="+runtime.GOARCH, "OUT="+out, "../packaging/dist")
+	runTool(t, "", "env", "GOFLAGS=-trimpath=false", "VERSION=v1.2.3-rc1", "ARCHES="+runtime.GOARCH, "OUT="+out, "../packaging/dist")
 	deb := filepath.Join(out, "ravencache_1.2.3~rc1_"+runtime.GOARCH+".deb")
 	archive := "ravencache_1.2.3-rc1_linux_" + runtime.GOARCH
-	contains(t, opsRun(t, "", "env", "-C", out, "sha256sum", "--check", "SHA256SUMS"), filepath.Base(deb), archive)
-	contains(t, opsRun(t, "", "tar", "-tf", filepath.Join(out, archive+".tar.gz")), archive+"/ravencache\n",
+	contains(t, runTool(t, "", "env", "-C", out, "sha256sum", "--check", "SHA256SUMS"), filepath.Base(deb), archive)
+	contains(t, runTool(t, "", "tar", "-tf", filepath.Join(out, archive+".tar.gz")), archive+"/ravencache\n",
 		"man/ravencache.1", "completion/ravencache.bash", "THIRD-PARTY-LICENCES.txt")
-	contains(t, opsRun(t, "", "dpkg-deb", "--info", deb, "control", "conffiles"), "Recommends: ffmpeg", "/etc/ravencache/config.toml")
-	contains(t, opsRun(t, "", "dpkg-deb", "--vextract", deb, root), "system/ravencache.service", "completions/ravencache\n", "/_ravencache\n",
+	contains(t, runTool(t, "", "dpkg-deb", "--info", deb, "control", "conffiles"), "Recommends: ffmpeg", "/etc/ravencache/config.toml")
+	contains(t, runTool(t, "", "dpkg-deb", "--vextract", deb, root), "system/ravencache.service", "completions/ravencache\n", "/_ravencache\n",
 		"ravencache.fish", "share/ravencache/grafana.json", "share/ravencache/alerts.yml", "docs/installing.md", "man1/ravencache.1.gz")
 
 	binary := filepath.Join(root, "usr/bin/ravencache")
-	contains(t, opsRun(t, "", binary, "version"), "ravencache v1.2.3-rc1 ", "commit "+opsRun(t, "", "git", "rev-parse", "HEAD")[:12])
+	contains(t, runTool(t, "", binary, "version"), "ravencache v1.2.3-rc1 ", "commit "+runTool(t, "", "git", "rev-parse", "HEAD")[:12])
 	licences := string(readFile(t, root, "usr/share/ravencache/THIRD-PARTY-LICENCES.txt"))
-	contains(t, licences, opsFind(t, `(?m)^\tdep\t(\S+)`, opsRun(t, "", "go", "version", "-m", binary))...)
-	contains(t, opsRun(t, "", "zcat", filepath.Join(root, "usr/share/man/man1/ravencache.1.gz")), ".TH RAVENCACHE 1", "ravencache warm cancel ID", `\-\-no\-count`)
+	contains(t, licences, findAll(t, `(?m)^\tdep\t(\S+)`, runTool(t, "", "go", "version", "-m", binary))...)
+	contains(t, runTool(t, "", "zcat", filepath.Join(root, "usr/share/man/man1/ravencache.1.gz")), ".TH RAVENCACHE 1", "ravencache warm cancel ID", `\-\-no\-count`)
 	program, err := elf.Open(binary)
 	if err != nil {
 		t.Fatal(err)

@@ -56,7 +56,7 @@ func TestAFailingOriginIsAProblemUntilItAnswers(t *testing.T) {
 	equal(t, "problems", problemsOf(node), "")
 
 	second := bb.NewOrigin(t, library(1, cacheable))
-	backed := bb.StartNode(t, "", "--config="+writeFile(t, filepath.Join(t.TempDir(), "c.toml"), fmt.Sprintf("[[site]]\norigins = [%q, %q]\n", first.URL, second.URL)))
+	backed := startWithSites(t, fmt.Sprintf("[[site]]\norigins = [%q, %q]\n", first.URL, second.URL))
 	first.Kill()
 	expect(t, backed.Get("/a?token=secret"), http.StatusOK, segmentAt("/a"))
 	awaitProblem(t, backed, "origin", "warning", "connection refused")
@@ -111,11 +111,24 @@ func TestNodesThatCannotShareAreProblems(t *testing.T) {
 	awaitNoProblem(t, first)
 }
 
+func TestAnotherBlockSizeIsAProblemAtBothNodes(t *testing.T) {
+	t.Parallel()
+	origin := bb.NewOrigin(t, library(1, cacheable))
+	first := bb.StartNode(t, origin.URL, bb.ClusterSettings("edge-1")...)
+	second := bb.StartNode(t, origin.URL, append(bb.ClusterSettings("edge-2", first), "cache.block_size=2MiB")...)
+	awaitProblem(t, first, "site_mismatch", "warning", "edge-2 has another cache.block_size")
+	awaitProblem(t, second, "site_mismatch", "warning", "edge-1 has another cache.block_size")
+	second.Set("cache.block_size=1MiB")
+	second.Rejoin(first)
+	bb.AwaitCluster(t, first, second)
+	awaitNoProblem(t, first)
+}
+
 func TestEachSiteHasItsOwnFigures(t *testing.T) {
 	t.Parallel()
 	films, news := bb.NewOrigin(t, library(1, cacheable)), bb.NewOrigin(t, http.NotFound)
 	sites := fmt.Sprintf("[[site]]\nname = \"films\"\nprefix = \"/films\"\norigins = [%q]\n[[site]]\nname = \"news\"\nprefix = \"/news\"\norigins = [%q]\n", films.URL, news.URL)
-	node := bb.StartNode(t, "", "--config="+writeFile(t, filepath.Join(t.TempDir(), "c.toml"), sites))
+	node := startWithSites(t, sites)
 	for _, target := range []string{"/films/a", "/films/a", "/films/a", "/news/a"} {
 		node.Get(target)
 	}

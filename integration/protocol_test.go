@@ -23,9 +23,9 @@ func TestACutBodyResetsTheConnectionOfAnHTTP10Client(t *testing.T) {
 		cut.wait(r)
 		panic(http.ErrAbortHandler)
 	})
-	cert, key, pool := bb.Certify(t, t.TempDir(), "edge.example")
-	node := bb.StartNode(t, origin.URL, "tls.listen=127.0.0.1:0", "tls.cert_file="+cert, "tls.key_file="+key)
-	secure, err := tls.Dial("tcp", node.TLSAddress, &tls.Config{RootCAs: pool, ServerName: "edge.example"})
+	settings, client := withTLS(t)
+	node := bb.StartNode(t, origin.URL, settings...)
+	secure, err := tls.Dial("tcp", node.TLSAddress, client)
 	if err != nil {
 		t.Fatal(err)
 	}
@@ -65,10 +65,7 @@ func TestEarlyHintsReachTheClientBeforeTheResponse(t *testing.T) {
 	})
 	nodes := bb.StartCluster(t, 2, origin.URL)
 	for _, home := range nodes { // once after asking the peer
-		target := "/page"
-		for why(nodes[0], target).Home != home.Name {
-			target += "s"
-		}
+		target := targetHomedAt(home, "/page")
 		for _, method := range []string{http.MethodPost, http.MethodGet} {
 			answer := rawExchange(t, nodes[0], method+" "+target+" HTTP/1.1\r\nHost: edge.example\r\nConnection: close\r\n\r\n")
 			interim, final, _ := strings.Cut(answer, "\r\n\r\n")

@@ -164,7 +164,7 @@ func TestAReleasedTitleStaysKnownAndItsSegmentsStayHits(t *testing.T) {
 func TestOneViewersManifestThatTheReleaseStoredIsNotServedStale(t *testing.T) {
 	origin := bb.NewOrigin(t, library(9, "Cache-Control: max-age=0"))
 	node := bb.StartNodeOf(t, bb.Released(t).Binary, origin.URL)
-	node.Get("/m.mpd", "Cookie: id=alice")
+	node.Get("/m.mpd", "Cookie: id=1")
 	bb.Eventually(t, "the manifest's file", func() bool { return len(objectFiles(node)) == 1 })
 	origin.Kill()
 	equal(t, "with the released binary", node.Get("/m.mpd").Status, http.StatusOK)
@@ -210,7 +210,7 @@ func TestReleasedConfigurationFilesPassTheCheckAndServe(t *testing.T) {
 			origin := bb.NewOrigin(t, library(9, cacheable))
 			text = strings.Replace(text, placeholder, fmt.Sprintf("origin = %q", origin.URL), 1)
 			file := writeFile(t, filepath.Join(t.TempDir(), "config.toml"), text)
-			if out := bb.Run(t, "check", "--config", file); out.Code != 0 {
+			if out := bb.Run(t, "check", "--config", file, "--set=cache.dir="+t.TempDir()); out.Code != 0 {
 				t.Fatalf("check refused it: %s", out.Stderr)
 			}
 			node := bb.StartNode(t, "", "--config="+file, "server.drain_delay=0s")

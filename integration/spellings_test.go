@@ -18,13 +18,6 @@ func startWithSites(t *testing.T, tables string) *bb.Node {
 	return bb.StartNode(t, "", "--config="+writeFile(t, filepath.Join(t.TempDir(), "sites.toml"), tables))
 }
 
-// versioned answers every request with the present version, to be cached.
-func versioned(version *atomic.Int64) http.HandlerFunc {
-	return func(w http.ResponseWriter, r *http.Request) {
-		bb.Serve(w, r, fmt.Append(nil, version.Load()), cacheable)
-	}
-}
-
 func TestDotSegmentsCannotClimbOutOfAFailOverOriginsBase(t *testing.T) {
 	broken := bb.NewOrigin(t, func(w http.ResponseWriter, _ *http.Request) { w.WriteHeader(http.StatusServiceUnavailable) })
 	mirror := bb.NewOrigin(t, func(w http.ResponseWriter, r *http.Request) {

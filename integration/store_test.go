@@ -12,15 +12,6 @@ import (
 	bb "ravencache/internal/blackbox"
 )
 
-// sized serves /SIZE/anything with that many bytes.
-func sized(w http.ResponseWriter, r *http.Request) { bb.Serve(w, r, sizedAt(r.URL.Path), cacheable) }
-
-func sizedAt(path string) []byte {
-	var size int
-	_, _ = fmt.Sscanf(path, "/%d/", &size)
-	return bb.Content(path, size)
-}
-
 func TestDamagedFilesAreDroppedAndFetchedAgain(t *testing.T) {
 	node := bb.StartNode(t, bb.NewOrigin(t, sized).URL)
 	damages := []func([]byte) []byte{

@@ -66,7 +66,7 @@ func TestFilteredAndFullManifestsAgreeOnHomes(t *testing.T) {
 	}
 	homes := func(target string) (all []string) {
 		for _, node := range nodes {
-			all = append(all, bb.AdminGet[api.Why](node, "/api/why?url="+target).Nodes[0].Home)
+			all = append(all, why(node, target).Home)
 		}
 		return all
 	}
@@ -92,13 +92,12 @@ func TestRootRelativeURLsStayUnderTheirPrefix(t *testing.T) {
 		}
 	}
 	origin := bb.NewOrigin(t, func(w http.ResponseWriter, r *http.Request) { bb.Serve(w, r, documents("")[r.URL.Path]) })
-	config := writeFile(t, t.TempDir()+"/c.toml", fmt.Sprintf("[[site]]\nprefix = \"/tv\"\nstrip_prefix = true\norigins = [%q]\n", origin.URL))
-	node := bb.StartNode(t, "", "--config="+config)
+	node := startWithSites(t, fmt.Sprintf("[[site]]\nprefix = \"/tv\"\nstrip_prefix = true\norigins = [%q]\n", origin.URL))
 	for target, want := range documents("/tv") {
 		expect(t, node.Get("/tv"+target), http.StatusOK, want)
 	}
 	for format, title := range map[string]string{"dash": "/tv/m.mpd", "hls": "/tv/l.m3u8"} {
-		equal(t, "title", bb.AdminGet[api.Why](node, "/api/why?url=/tv/"+format+"/400/1.m4s").Nodes[0].Title, title)
+		equal(t, "title", why(node, "/tv/"+format+"/400/1.m4s").Title, title)
 	}
 }
 
@@ -161,8 +160,8 @@ func TestAnHLSTitleIsWarmedExplainedShownAndTransrated(t *testing.T) {
 		node.Get(target)
 	}
 	expectMade(t, node.Get("/90/1.m4s"), "180")
-	why := bb.AdminGet[api.Why](node, "/api/why?url=/90/1.m4s").Nodes[0]
-	equal(t, "why", fmt.Sprintln(why.Title, why.Rung, why.Segment), "/master.m3u8 90 1\n")
+	explained := why(node, "/90/1.m4s")
+	equal(t, "why", fmt.Sprintln(explained.Title, explained.Rung, explained.Segment), "/master.m3u8 90 1\n")
 	shown := bb.AdminGet[api.Overview](node, "/api/overview").Titles[0]
 	equal(t, "the dashboard", fmt.Sprintln(shown.Path, shown.Segments, len(shown.Rungs[1].Cells)), "/master.m3u8 3 3\n")
 

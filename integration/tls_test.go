@@ -49,23 +49,12 @@ func getBy(t *testing.T, client *http.Client, url string, fields ...string) bb.R
 	return bb.Reply{Status: resp.StatusCode, Header: resp.Header, Body: body, Err: err}
 }
 
-// serveBySize serves /SIZE/anything.
-func serveBySize(w http.ResponseWriter, r *http.Request) {
-	bb.Serve(w, r, contentBySize(r.URL.Path), cacheable)
-}
-
-func contentBySize(path string) []byte {
-	var size int
-	_, _ = fmt.Sscanf(path, "/%d/", &size)
-	return bb.Content(path, size)
-}
-
 var awkwardSizes = []int{1, 4096, 16384, 16385, 100_000, 256 << 10, 1<<20 + 1}
 
 func TestEveryRouteIsWholeOverTLS(t *testing.T) {
 	t.Parallel()
 	settings, secure := withTLS(t)
-	nodes := bb.StartCluster(t, 2, bb.NewOrigin(t, serveBySize).URL, append(settings, "cluster.replica_share=0")...)
+	nodes := bb.StartCluster(t, 2, bb.NewOrigin(t, sized).URL, append(settings, "cluster.replica_share=0")...)
 	for name, client := range secureClients(t, secure) {
 		atOnce(len(awkwardSizes), func(i int) {
 			size := awkwardSizes[i]
@@ -74,8 +63,8 @@ func TestEveryRouteIsWholeOverTLS(t *testing.T) {
 			for _, node := range []*bb.Node{nodes[0], nodes[1], nodes[0], nodes[1]} {
 				url := "https://" + node.TLSAddress + path
 				whole := getBy(t, client, url)
-				expect(t, whole, http.StatusOK, contentBySize(path))
-				expect(t, getBy(t, client, url, fmt.Sprintf("Range: bytes=%d-", size/3)), http.StatusPartialContent, contentBySize(path)[size/3:])
+				expect(t, whole, http.StatusOK, sizedAt(path))
+				expect(t, getBy(t, client, url, fmt.Sprintf("Range: bytes=%d-", size/3)), http.StatusPartialContent, sizedAt(path)[size/3:])
 				expect(t, getBy(t, client, url, "If-None-Match: "+whole.Header.Get("Etag")), http.StatusNotModified, nil)
 				routes[whole.Route()] = true
 			}
@@ -92,7 +81,7 @@ func TestOneTLSConnectionCarriesHitsMissesAndUploads(t *testing.T) {
 		if r.URL.Path == "/m.mpd" {
 			bb.Serve(w, r, bytes.Replace(bb.StaticMPD(2, 400), []byte("<Period"), []byte("<BaseURL>"+origin.URL+"/</BaseURL><Period"), 1), cacheable)
 		} else {
-			serveBySize(w, r)
+			sized(w, r)
 		}
 	})
 	node := bb.StartNode(t, origin.URL, settings...)
@@ -124,7 +113,7 @@ func TestOneTLSConnectionCarriesHitsMissesAndUploads(t *testing.T) {
 		if _, path, _ := strings.Cut(line, " "); path == "/m.mpd" {
 			contains(t, string(body), "<BaseURL>https://edge.example/")
 		} else {
-			expect(t, bb.Reply{Status: resp.StatusCode, Body: body, Err: err}, http.StatusOK, contentBySize(path))
+			expect(t, bb.Reply{Status: resp.StatusCode, Body: body, Err: err}, http.StatusOK, sizedAt(path))
 		}
 	}
 }
@@ -132,7 +121,7 @@ func TestOneTLSConnectionCarriesHitsMissesAndUploads(t *testing.T) {
 func TestPlainHTTPOnTheTLSPortIsToldSo(t *testing.T) {
 	t.Parallel()
 	settings, _ := withTLS(t)
-	node := bb.StartNode(t, bb.NewOrigin(t, serveBySize).URL, settings...)
+	node := bb.StartNode(t, bb.NewOrigin(t, sized).URL, settings...)
 	conn, err := net.Dial("tcp", node.TLSAddress)
 	if err != nil {
 		t.Fatal(err)
@@ -147,7 +136,7 @@ func TestATLSViewerWhoStopsReadingIsCutOff(t *testing.T) {
 	t.Parallel()
 	settings, secure := withTLS(t)
 	const path = "/30000000/a"
-	node := bb.StartNode(t, bb.NewOrigin(t, serveBySize).URL, append(settings, "server.send_timeout=1s")...)
+	node := bb.StartNode(t, bb.NewOrigin(t, sized).URL, append(settings, "server.send_timeout=1s")...)
 	bb.Eventually(t, "a hit", func() bool { return node.Get(path).Hit() })
 	cut := 0.0
 	for name, client := range secureClients(t, secure) {

@@ -1,8 +1,6 @@
 package integration
 
 import (
-	"crypto/sha256"
-	"encoding/base64"
 	"fmt"
 	"net/http"
 	"strconv"
@@ -55,21 +53,17 @@ func TestA304WithAnotherETagDoesNotVouchForOldBlocks(t *testing.T) {
 }
 
 func TestARangeDoesNotCarryTheContentDigestOfItsBlock(t *testing.T) {
-	digestOf := func(content []byte) string {
-		sum := sha256.Sum256(content)
-		return "sha-256=:" + base64.StdEncoding.EncodeToString(sum[:]) + ":"
-	}
 	file := bb.Content("file", 2*defaultBlockSize)
 	origin := bb.NewOrigin(t, func(w http.ResponseWriter, r *http.Request) {
 		start, end, _ := askedRange(r, len(file))
-		bb.Serve(w, r, file, cacheable, "Content-Digest: "+digestOf(file[start:end]))
+		bb.Serve(w, r, file, cacheable, "Content-Digest: "+contentDigest(file[start:end]))
 	})
 	node := bb.StartNode(t, origin.URL)
 	for _, round := range []string{"a miss", "a hit"} {
 		r := node.Get("/film.mp4", "Range: bytes=0-99")
 		expect(t, r, http.StatusPartialContent, file[:100])
 		if digest := r.Header.Get("Content-Digest"); digest != "" {
-			equal(t, "Content-Digest of "+round, digest, digestOf(r.Body))
+			equal(t, "Content-Digest of "+round, digest, contentDigest(r.Body))
 		}
 		awaitFills(t, node)
 	}
