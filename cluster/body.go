@@ -13,8 +13,8 @@ type Body struct {
 	inClear bool
 }
 
-// Body begins the gathering. Unless it is secret, the data crosses unencrypted if both
-// nodes have cluster.encrypt_bodies off.
+// Body starts to gather the call's writes. If both nodes have cluster.encrypt_bodies off,
+// data that is not secret crosses unencrypted.
 func (c *Call) Body(secret bool) Body {
 	c.gather()
 	return Body{c, c.link.allowsClear && !secret}

@@ -49,8 +49,6 @@ func (c *Cluster) startCatalog() {
 	c.workers.Go(c.keepRoles)
 }
 
-func (c *Cluster) catalogEntries() int { return c.directory.len() }
-
 // pullCatalog fetches what has changed. If that fails, the next pulse shows
 // that this node is still behind.
 func (p *Peer) pullCatalog() {

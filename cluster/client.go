@@ -21,7 +21,7 @@ const (
 	slowestPeer = 1 << 20
 )
 
-// Call sends a request and waits for the first sign of life.
+// Call sends a request and waits for the first byte of the answer, which may be a heartbeat.
 func (p *Peer) Call(ctx context.Context, method string, request []byte) (*Stream, error) {
 	var w wire.Writer
 	w.String(method)
@@ -70,8 +70,10 @@ func (p *Peer) Ask(ctx context.Context, method string, request []byte) ([]byte, 
 
 func (p *Peer) patience() time.Duration { return p.c.o.Config.PeerTimeout.Std() }
 
+// atSlowest is how long slowestPeer takes to send this many bytes.
 func atSlowest(bytes int) time.Duration { return time.Duration(bytes) * time.Second / slowestPeer }
 
+// blame has the peer avoided for a failed call, unless the caller gave up first.
 func (p *Peer) blame(ctx context.Context, err error) error {
 	if ctx.Err() != nil {
 		return context.Cause(ctx)

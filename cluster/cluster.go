@@ -1,6 +1,7 @@
 // Package cluster makes nodes one cache. It knows who the members are, which
-// of them is the home of an object, who holds what this node is the home of, and how to
-// call a peer. What peers ask of each other is for its callers to say.
+// of them is the home of an object, and how to call a peer. For the objects whose home
+// this node is, it knows which nodes hold a copy. Other packages define the calls
+// themselves, with Cluster.Handle.
 //
 // A nil *Cluster is a cluster of one: every object is at home.
 package cluster
@@ -72,8 +73,10 @@ type Cluster struct {
 	list     atomic.Pointer[memberlist.Memberlist]
 	sites    atomic.Uint64
 	catalog
-	namesakes              namesakes
-	wrongSecrets, unjoined troubled
+
+	wrongSecrets, unjoined expiringSet[string]
+	namesakes              expiringSet[Namesake]
+	consulting             atomic.Bool // Options.Consult is running
 
 	mu    sync.Mutex
 	peers map[string]*Peer
@@ -208,13 +211,11 @@ type Stats struct {
 }
 
 // Stats reads the counters.
-func (c *Cluster) Stats() (s Stats) {
+func (c *Cluster) Stats() Stats {
 	if c == nil {
-		return s
+		return Stats{}
 	}
-	s.CatalogEntries = c.catalogEntries()
-	s.GossipBytes, s.PeerFailures = c.gossipBytes.Load(), c.failures.Load()
-	return s
+	return Stats{GossipBytes: c.gossipBytes.Load(), PeerFailures: c.failures.Load(), CatalogEntries: c.directory.len()}
 }
 
 // PeerAddress is where this node's peer port is bound.

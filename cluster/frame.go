@@ -27,7 +27,11 @@ func readFrameHeader(r io.Reader) (kind byte, length int, err error) {
 		return 0, 0, err
 	}
 	if length = int(binary.LittleEndian.Uint32(header[1:])); length > maxFrame {
-		return 0, 0, fmt.Errorf("a frame of %d bytes is past the limit of %d", length, maxFrame)
+		return 0, 0, frameTooLarge(length)
 	}
 	return header[0], length, nil
+}
+
+func frameTooLarge(length int) error {
+	return fmt.Errorf("a frame of %d bytes is past the limit of %d", length, maxFrame)
 }

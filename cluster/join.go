@@ -9,10 +9,8 @@ import (
 	"strconv"
 	"strings"
 	"sync"
-	"sync/atomic"
 	"time"
 
-	"github.com/hashicorp/memberlist"
 	"go.uber.org/zap"
 
 	"ravencache/internal/pause"
@@ -22,7 +20,7 @@ const (
 	defaultGossipPort = 7946
 	rejoinEvery       = 2 * time.Second
 	joinsAtOnce       = 4
-	// firstJoins is more, so that a start is not held up by the addresses of dead nodes.
+	// firstJoins replaces joinsAtOnce in the first round, so that dead nodes' addresses do not hold up a start.
 	firstJoins = 64
 	// rememberLost is how long a vanished member's address is tried. That heals
 	// a partition that has no cluster.join address on one side.
@@ -39,10 +37,10 @@ func (c *Cluster) joinForever(tried chan struct{}) {
 }
 
 func (c *Cluster) join(atOnce int) {
-	strangers := c.strangers()
-	rand.Shuffle(len(strangers), func(i, j int) { strangers[i], strangers[j] = strangers[j], strangers[i] })
+	missing := c.missingAddresses()
+	rand.Shuffle(len(missing), func(i, j int) { missing[i], missing[j] = missing[j], missing[i] })
 	var attempts sync.WaitGroup
-	for _, address := range strangers[:min(len(strangers), atOnce)] {
+	for _, address := range missing[:min(len(missing), atOnce)] {
 		attempts.Go(func() {
 			_, err := c.list.Load().Join([]string{address})
 			switch {
@@ -50,7 +48,7 @@ func (c *Cluster) join(atOnce int) {
 			case isWrongSecret(err.Error()):
 				c.wrongSecret(address)
 			case len(c.Peers()) == 0:
-				if c.unjoined.note(address); c.quiet.Allow("join") {
+				if c.unjoined.add(address); c.quiet.Allow("join") {
 					c.log.Warn("cannot join yet; serving alone and trying again", zap.String("address", address), zap.Error(err))
 				}
 			}
@@ -59,8 +57,8 @@ func (c *Cluster) join(atOnce int) {
 	attempts.Wait()
 }
 
-// strangers lists the addresses that ought to be members and are not.
-func (c *Cluster) strangers() []string {
+// missingAddresses lists the addresses that ought to be members and are not.
+func (c *Cluster) missingAddresses() []string {
 	c.mu.Lock()
 	maps.DeleteFunc(c.lost, func(_ string, since time.Time) bool { return time.Since(since) > rememberLost })
 	addresses := slices.Collect(maps.Keys(c.lost))
@@ -74,7 +72,7 @@ func (c *Cluster) strangers() []string {
 		ips, err := net.DefaultResolver.LookupHost(ctx, host)
 		cancel()
 		if err != nil && c.ctx.Err() == nil {
-			if c.unjoined.note(name); c.quiet.Allow("resolve " + host) {
+			if c.unjoined.add(name); c.quiet.Allow("resolve " + host) {
 				c.log.Warn("cannot resolve an address of cluster.join", zap.Error(err))
 			}
 		}
@@ -88,42 +86,4 @@ func (c *Cluster) strangers() []string {
 	}
 	slices.Sort(addresses)
 	return slices.DeleteFunc(slices.Compact(addresses), func(a string) bool { return members[a] })
-}
-
-// countingTransport measures gossip: packets sent, and both directions of the
-// streams that this node opens.
-type countingTransport struct {
-	*memberlist.NetTransport
-	bytes *atomic.Uint64
-}
-
-const udpOverhead = 28
-
-func (t countingTransport) WriteToAddress(packet []byte, to memberlist.Address) (time.Time, error) {
-	t.bytes.Add(uint64(len(packet) + udpOverhead))
-	return t.NetTransport.WriteToAddress(packet, to)
-}
-
-func (t countingTransport) DialAddressTimeout(to memberlist.Address, timeout time.Duration) (net.Conn, error) {
-	conn, err := t.NetTransport.DialAddressTimeout(to, timeout)
-	if err != nil {
-		return nil, err
-	}
-	return countingConn{conn, t.bytes}, nil
-}
-
-type countingConn struct {
-	net.Conn
-	bytes *atomic.Uint64
-}
-
-func (c countingConn) Read(p []byte) (int, error) {
-	n, err := c.Conn.Read(p)
-	c.bytes.Add(uint64(n))
-	return n, err
-}
-
-func (c countingConn) Write(p []byte) (int, error) {
-	c.bytes.Add(uint64(len(p)))
-	return c.Conn.Write(p)
 }

@@ -171,8 +171,8 @@ func (l *ledger) recount(disk Inventory, v *view, kindOf func(segcache.Placed) k
 	l.parts, l.removed, l.counted = parts, nil, true
 }
 
-// since returns what takes a home from the version that it has to the present. The
-// home has no further use for earlier changes.
+// since returns the update that brings a home from the version that it has to the present
+// one. It drops the changes before that version, which the home will not ask for again.
 func (l *ledger) since(home string, has version) (u update, counted bool) {
 	l.mu.Lock()
 	defer l.mu.Unlock()
@@ -205,8 +205,8 @@ func (l *ledger) serve(_ context.Context, call *Call) error {
 	r := wire.NewReader(call.Request)
 	has := decodeVersion(r)
 	var withRoles bool
-	r.Flags(&withRoles)                              // the first release sends none
-	call.KeepAliveWhile(func() bool { return true }) // a whole list takes time, and waits for nothing
+	r.Flags(&withRoles) // the first release sends none
+	call.KeepAlive()    // making a whole list can outlast the caller's peer_timeout
 	u, counted := l.since(call.From, has)
 	if !counted {
 		return errors.New("the disk has not been counted yet")

@@ -5,7 +5,6 @@ import (
 	"context"
 	"crypto/tls"
 	"encoding/binary"
-	"fmt"
 	"net"
 	"time"
 
@@ -42,12 +41,12 @@ func (c *Cluster) newLink(ctx context.Context, tcp *net.TCPConn, side func(net.C
 	return l, nil
 }
 
-// close leaves out TLS's farewell, which can block on a frozen peer. Frames say where a call ends.
+// close sends no TLS close_notify, which can block on a frozen peer. Frames say where a call ends.
 func (l *link) close() { l.socket.Close() }
 
 func (l *link) send(kind byte, payload []byte, patience time.Duration) error {
 	if len(payload) > maxFrame {
-		return fmt.Errorf("a frame of %d bytes is past the limit of %d", len(payload), maxFrame)
+		return frameTooLarge(len(payload))
 	}
 	l.beginFrame(kind, len(payload), patience)
 	if kind != frameClear {

@@ -196,7 +196,7 @@ func (c *Cluster) arrive(n *memberlist.Node) {
 	c.peers[n.Name] = p
 	delete(c.lost, n.Address())
 	c.rebuildView(true)
-	c.workers.Go(p.tend)
+	c.workers.Go(p.watch)
 	c.workers.Go(p.meet)
 	c.log.Info("peer joined", zap.String("peer", p.Name), zap.String("address", p.Address))
 }
@@ -226,26 +226,4 @@ func (c *Cluster) depart(n *memberlist.Node) {
 	c.lost[n.Address()] = time.Now()
 	c.rebuildView(true)
 	c.log.Info("peer is gone", zap.String("peer", n.Name))
-}
-
-// gossipLog takes memberlist's lines. The one that matters gets our own words.
-type gossipLog struct{ c *Cluster }
-
-func (g gossipLog) Write(line []byte) (int, error) {
-	text := strings.TrimSpace(string(line))
-	if _, from, _ := strings.Cut(text, "from="); isWrongSecret(text) {
-		g.c.wrongSecret(from)
-	} else {
-		g.c.log.Debug(text)
-	}
-	return len(line), nil
-}
-
-func isWrongSecret(text string) bool { return strings.Contains(text, "could decrypt") }
-
-func (c *Cluster) wrongSecret(address string) {
-	host, _ := splitDefault(address, 0)
-	if c.wrongSecrets.note(host); c.quiet.Allow("secret " + host) {
-		c.log.Error("wrong secret: another node's cluster.secret differs from this one's", zap.String("address", address))
-	}
 }

@@ -4,21 +4,11 @@ import (
 	"cmp"
 	"context"
 	"errors"
-	"maps"
 	"math/rand/v2"
 	"slices"
-	"sync"
-	"sync/atomic"
-	"time"
 
 	"github.com/hashicorp/memberlist"
 	"go.uber.org/zap"
-)
-
-const (
-	// namesakeLife is how long a claim counts. A node that is kept out repeats it with each join.
-	namesakeLife = 5 * rejoinEvery
-	maxNamesakes = 64
 )
 
 var errNameTaken = errors.New("another live node has this node's name")
@@ -30,27 +20,18 @@ type Namesake struct {
 	Address string // for gossip
 }
 
-type namesakes struct {
-	consulting atomic.Bool
-
-	mu    sync.Mutex
-	heard map[Namesake]time.Time
-}
-
 // Namesakes lists those that were heard of lately, and have not become members since.
-func (c *Cluster) Namesakes() (all []Namesake) {
+func (c *Cluster) Namesakes() []Namesake {
 	if c == nil {
 		return nil
 	}
-	c.namesakes.mu.Lock()
-	defer c.namesakes.mu.Unlock()
-	for n, at := range c.namesakes.heard {
-		if p := c.Named(n.Name); time.Since(at) < namesakeLife && (p == nil || p.gossip.Addr != n.Address) {
-			all = append(all, n)
-		}
-	}
-	slices.SortFunc(all, func(a, b Namesake) int { return cmp.Or(cmp.Compare(a.Name, b.Name), cmp.Compare(a.Address, b.Address)) })
-	return all
+	all := c.namesakes.sorted(func(a, b Namesake) int {
+		return cmp.Or(cmp.Compare(a.Name, b.Name), cmp.Compare(a.Address, b.Address))
+	})
+	return slices.DeleteFunc(all, func(n Namesake) bool {
+		p := c.Named(n.Name)
+		return p != nil && p.gossip.Addr == n.Address
+	})
 }
 
 func (c *Cluster) noteNamesake(other *memberlist.Node, known string) {
@@ -58,16 +39,7 @@ func (c *Cluster) noteNamesake(other *memberlist.Node, known string) {
 		c.log.Error("duplicate node name: two addresses claim it, and the node that came second serves alone; give each node its own name",
 			zap.String("name", other.Name), zap.String("known", known), zap.String("other", other.Address()))
 	}
-	n := &c.namesakes
-	n.mu.Lock()
-	defer n.mu.Unlock()
-	if n.heard == nil {
-		n.heard = map[Namesake]time.Time{}
-	}
-	maps.DeleteFunc(n.heard, func(_ Namesake, at time.Time) bool { return time.Since(at) > namesakeLife })
-	if len(n.heard) < maxNamesakes {
-		n.heard[Namesake{other.Name, other.Address()}] = time.Now()
-	}
+	c.namesakes.add(Namesake{other.Name, other.Address()})
 }
 
 func (d delegate) NotifyConflict(existing, other *memberlist.Node) {
@@ -86,8 +58,8 @@ func (d delegate) NotifyMerge(theirs []*memberlist.Node) error {
 	})
 	i := slices.IndexFunc(alive, func(n *memberlist.Node) bool { return n.Name == d.c.o.Name })
 	if i < 0 {
-		if len(d.c.Peers()) == 0 {
-			d.c.forgetOwnNamesakes()
+		if len(d.c.Peers()) == 0 { // it is being let in, so its name has become free
+			d.c.namesakes.removeFunc(func(n Namesake) bool { return n.Name == d.c.o.Name })
 		}
 		return nil
 	}
@@ -101,22 +73,15 @@ func (d delegate) NotifyMerge(theirs []*memberlist.Node) error {
 	return errNameTaken
 }
 
-// forgetOwnNamesakes is for a node that has been let in, since its name has become free.
-func (c *Cluster) forgetOwnNamesakes() {
-	c.namesakes.mu.Lock()
-	defer c.namesakes.mu.Unlock()
-	maps.DeleteFunc(c.namesakes.heard, func(n Namesake, _ time.Time) bool { return n.Name == c.o.Name })
-}
-
 // consult runs Options.Consult, with one node at a time.
 func (c *Cluster) consult(n *memberlist.Node) {
 	m, err := decodeMeta(n.Meta)
-	if err != nil || c.o.Consult == nil || c.namesakes.consulting.Swap(true) {
+	if err != nil || c.o.Consult == nil || c.consulting.Swap(true) {
 		return
 	}
 	p := c.newPeer(n, m)
 	p.Go(func(ctx context.Context) {
-		defer c.namesakes.consulting.Store(false)
+		defer c.consulting.Store(false)
 		defer p.closeIdle()
 		defer p.stop()
 		c.o.Consult(ctx, p)

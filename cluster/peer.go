@@ -96,8 +96,8 @@ func (p *Peer) setAvoided(avoided bool) (changed bool) {
 	return changed
 }
 
-// tend probes the peer while it is avoided, and follows its catalog.
-func (p *Peer) tend() {
+// watch probes the peer while it is avoided, and follows its catalog.
+func (p *Peer) watch() {
 	defer p.closeIdle()
 	rest, recovered := shortestRest, time.Time{}
 	p.behind.Store(true)

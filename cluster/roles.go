@@ -65,8 +65,9 @@ func (d *directory) wrongRoles(self string) orders {
 	return all
 }
 
-// settle leaves one of an object's copies the main one, and counts the orders for that.
-// Any home would choose the same, so two that disagree on the members cannot undo both.
+// settle adds the orders that leave exactly one main copy of an object, and counts them.
+// Every home chooses the same copy, so two nodes that both take themselves for the home
+// cannot demote each other's choice and leave none.
 func (d *directory) settle(copies []entry, self string, all orders) (count int) {
 	if len(copies) == 1 && copies[0].kind()&isReplica == 0 {
 		return 0

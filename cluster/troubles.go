@@ -1,16 +1,9 @@
 package cluster
 
 import (
-	"maps"
-	"slices"
-	"sync"
-	"time"
-)
+	"strings"
 
-const (
-	// troubleLasts is several attempts to join, so a trouble that goes on is never forgotten.
-	troubleLasts = 5 * rejoinEvery
-	maxTroubled  = 16
+	"go.uber.org/zap"
 )
 
 // Troubles are what has lately kept other nodes from sharing with this one.
@@ -25,10 +18,10 @@ func (c *Cluster) Troubles() (t Troubles) {
 	if c == nil {
 		return t
 	}
-	t.WrongSecret = c.wrongSecrets.list()
+	t.WrongSecret = c.wrongSecrets.sorted(strings.Compare)
 	peers := c.Peers()
 	if len(peers) == 0 && len(c.o.Config.Join) > 0 {
-		t.Unjoined = c.unjoined.list()
+		t.Unjoined = c.unjoined.sorted(strings.Compare)
 	}
 	for _, p := range peers {
 		if p.sites.Load() != c.sites.Load() {
@@ -38,31 +31,25 @@ func (c *Cluster) Troubles() (t Troubles) {
 	return t
 }
 
-// troubled is a set of addresses, each of which stays in it for troubleLasts.
-type troubled struct {
-	mu   sync.Mutex
-	seen map[string]time.Time
-}
+// gossipLog logs memberlist's lines at debug level. They are the only sign that gossip
+// with another secret has arrived, which is reported as a trouble.
+type gossipLog struct{ c *Cluster }
 
-func (t *troubled) note(address string) {
-	t.mu.Lock()
-	defer t.mu.Unlock()
-	t.expire()
-	if _, known := t.seen[address]; known || len(t.seen) < maxTroubled {
-		t.seen[address] = time.Now()
+func (g gossipLog) Write(line []byte) (int, error) {
+	text := strings.TrimSpace(string(line))
+	if _, from, _ := strings.Cut(text, "from="); isWrongSecret(text) {
+		g.c.wrongSecret(from)
+	} else {
+		g.c.log.Debug(text)
 	}
+	return len(line), nil
 }
 
-func (t *troubled) list() []string {
-	t.mu.Lock()
-	defer t.mu.Unlock()
-	t.expire()
-	return slices.Sorted(maps.Keys(t.seen))
-}
+func isWrongSecret(text string) bool { return strings.Contains(text, "could decrypt") }
 
-func (t *troubled) expire() {
-	if t.seen == nil {
-		t.seen = map[string]time.Time{}
+func (c *Cluster) wrongSecret(address string) {
+	host, _ := splitDefault(address, 0)
+	if c.wrongSecrets.add(host); c.quiet.Allow("secret " + host) {
+		c.log.Error("wrong secret: another node's cluster.secret differs from this one's", zap.String("address", address))
 	}
-	maps.DeleteFunc(t.seen, func(_ string, at time.Time) bool { return time.Since(at) > troubleLasts })
 }

@@ -10,7 +10,7 @@ import (
 const (
 	// pageSize is the most marks in one message.
 	pageSize = 1 << 16
-	// maxMarks bounds one update, and so what is kept of one peer's ledger.
+	// maxMarks bounds what is taken from one update. The rest is ignored.
 	maxMarks = 16 << 20
 )
 
@@ -50,6 +50,7 @@ type update struct {
 	added, removed []mark
 }
 
+// absentBits is how many low bits of each mark are left out of a message.
 func (u *update) absentBits() int {
 	if u.withRoles {
 		return 0
