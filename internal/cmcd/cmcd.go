@@ -7,7 +7,6 @@ package cmcd
 
 import (
 	"net/http"
-	"net/url"
 	"strconv"
 	"strings"
 	"time"
@@ -16,7 +15,6 @@ import (
 const (
 	maxPayloadBytes = 8 << 10 // for each header name, or the query argument
 	maxSessionBytes = 64      // set by CTA-5004
-	maxNextBytes    = 2 << 10
 	maxKbps         = 10_000_000
 	maxMillis       = 24 * 60 * 60 * 1000
 )
@@ -33,9 +31,6 @@ type Hints struct {
 	Urgent bool
 	// Session names the playback (sid), in printable ASCII.
 	Session string
-	// Next is the next object (nor) as a URL reference, to be resolved against
-	// the request. It may point anywhere.
-	Next string
 }
 
 // FromRequest reads the CMCD headers or, only if there are none, the CMCD query
@@ -47,7 +42,7 @@ func FromRequest(h http.Header, rawQuery string) Hints {
 		budget := maxPayloadBytes
 		for _, value := range h[name] {
 			inHeaders = true
-			Parse(leadingMembers(value, budget), &hints)
+			hints.parse(leadingMembers(value, budget))
 			budget = max(budget-len(value), 0)
 		}
 	}
@@ -56,24 +51,24 @@ func FromRequest(h http.Header, rawQuery string) Hints {
 	}
 	for argument := range strings.SplitSeq(rawQuery, "&") {
 		if value, ok := strings.CutPrefix(argument, "CMCD="); ok {
-			Parse(unescapeQuery(value), &hints)
+			hints.parse(unescapeQuery(value))
 			break
 		}
 	}
 	return hints
 }
 
-// Parse sets the fields of into that a payload such as `bl=8200,mtp=9100,su`
-// gives well-formed values for. It leaves the others as they are.
-func Parse(value string, into *Hints) {
-	for rest := leadingMembers(value, maxPayloadBytes); rest != ""; {
+// parse sets the fields for which a payload such as `bl=8200,mtp=9100,su` has
+// well-formed values. It leaves the others as they are.
+func (h *Hints) parse(payload string) {
+	for rest := leadingMembers(payload, maxPayloadBytes); rest != ""; {
 		var member string
 		member, rest = cutUnquoted(rest, ',')
 		key, text, hasValue := strings.Cut(strings.Trim(member, " \t"), "=")
 		if !hasValue {
 			text = "?1"
 		}
-		into.set(key, text)
+		h.set(key, text)
 	}
 }
 
@@ -96,25 +91,10 @@ func (h *Hints) set(key, text string) {
 			h.Urgent = text == "?1"
 		}
 	case "sid":
-		if session, ok := unquote(text, maxSessionBytes); ok {
+		if session, ok := unquote(text); ok && len(session) <= maxSessionBytes {
 			h.Session = session
 		}
-	case "nor":
-		if next, ok := nextObject(text); ok {
-			h.Next = next
-		}
 	}
-}
-
-// nextObject reads nor. Version 1 percent-encodes the reference once more;
-// version 2 gives a list of plain ones.
-func nextObject(text string) (string, bool) {
-	next, ok := unquote(videoItem(text), maxNextBytes)
-	if !ok || strings.HasPrefix(text, "(") {
-		return next, ok
-	}
-	next, err := url.PathUnescape(next)
-	return next, err == nil && !strings.ContainsFunc(next, func(r rune) bool { return r < ' ' || r == 0x7f })
 }
 
 // number reads a decimal from 0 to limit, dropping any fraction.

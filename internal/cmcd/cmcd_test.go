@@ -12,29 +12,29 @@ func payloads() map[string]Hints {
 	return map[string]Hints{
 		`bl=8200,br=2500,dl=0,mtp=9100,nor="..%2Fq3%2F18.m4s",ot=v,sid="s-41",su`: {
 			ThroughputKbps: 9100, Buffer: 8200 * time.Millisecond, HasBuffer: true, HasDeadline: true,
-			Urgent: true, Session: "s-41", Next: "../q3/18.m4s",
+			Urgent: true, Session: "s-41",
 		},
 		`bl=(8200),br=(2500;v 128;a),mtp=(9100;v),nor=("a%20b.m4s";r="0-999" "19.m4s"),ot=v,sid="s-41",v=2`: {
-			ThroughputKbps: 9100, Buffer: 8200 * time.Millisecond, HasBuffer: true, Session: "s-41", Next: "a%20b.m4s",
+			ThroughputKbps: 9100, Buffer: 8200 * time.Millisecond, HasBuffer: true, Session: "s-41",
 		},
-		``:                                   {},
-		`mtp=(300;a 9100;v)`:                 {ThroughputKbps: 9100},
-		`mtp=( 300;a  400 )`:                 {ThroughputKbps: 300},
-		"  mtp=9100.5;x=1 ,\tsu=?1,,":        {ThroughputKbps: 9100, Urgent: true},
-		`mtp=1,mtp=2,mtp=x,su,su=?0`:         {ThroughputKbps: 2},
-		`com.example-x="a,mtp=7",dl=1500`:    {Deadline: 1500 * time.Millisecond, HasDeadline: true},
-		`sid="a\"b\\,c",nor=("x (1);y.m4s")`: {Session: `a"b\,c`, Next: "x (1);y.m4s"},
-		`sid="open,mtp=500`:                  {ThroughputKbps: 500},
-		`bl=(1,mtp=500,dl=()`:                {ThroughputKbps: 500},
+		``:                                {},
+		`mtp=(300;a 9100;v)`:              {ThroughputKbps: 9100},
+		`mtp=( 300;a  400 )`:              {ThroughputKbps: 300},
+		"  mtp=9100.5;x=1 ,\tsu=?1,,":     {ThroughputKbps: 9100, Urgent: true},
+		`mtp=1,mtp=2,mtp=x,su,su=?0`:      {ThroughputKbps: 2},
+		`com.example-x="a,mtp=7",dl=1500`: {Deadline: 1500 * time.Millisecond, HasDeadline: true},
+		`sid="a\"b\\,c",nor=("x (1),su")`: {Session: `a"b\,c`},
+		`sid="open,mtp=500`:               {ThroughputKbps: 500},
+		`bl=(1,mtp=500,dl=()`:             {ThroughputKbps: 500},
 		`MTP=5,mtp,mtp=,mtp=-1,mtp=1e3,mtp="5",mtp=10000001,bl=99999999999999999999,dl=1.x,su=yes`: {},
-		`sid=bare,sid="",sid="é",sid="a\nb",sid="a"b",nor="%zz",nor="a%0D%0Ab",mtp=500`:            {ThroughputKbps: 500},
+		`sid=bare,sid="",sid="é",sid="a\nb",sid="a"b",mtp=500`:                                     {ThroughputKbps: 500},
 	}
 }
 
 func TestHeadersAndQueriesReadAlike(t *testing.T) {
 	cases := payloads()
 	cases[`sid="`+strings.Repeat("s", 64)+`"`] = Hints{Session: strings.Repeat("s", 64)}
-	cases[`sid="`+strings.Repeat("s", 65)+`",nor="`+strings.Repeat("n", maxNextBytes+1)+`",su`] = Hints{Urgent: true}
+	cases[`sid="`+strings.Repeat("s", 65)+`",su`] = Hints{Urgent: true}
 	cases["su,"+strings.Repeat(" ", maxPayloadBytes-9)+"mtp=9100,bl=1"] = Hints{Urgent: true} // the limit falls inside the number
 	for payload, want := range cases {
 		header := http.Header{}
@@ -89,13 +89,13 @@ func FuzzFromRequest(f *testing.F) {
 	}
 	f.Fuzz(func(t *testing.T, payload string) {
 		var h Hints
-		Parse(payload, &h)
+		h.parse(payload)
 		if viaQuery := FromRequest(nil, "CMCD="+url.QueryEscape(payload)); viaQuery != h {
 			t.Fatalf("as a header %+v, as a query %+v", h, viaQuery)
 		}
 		for _, h := range []Hints{h, FromRequest(nil, "CMCD="+payload)} {
 			if h.ThroughputKbps < 0 || h.ThroughputKbps > maxKbps || min(h.Buffer, h.Deadline) < 0 || max(h.Buffer, h.Deadline) > 24*time.Hour ||
-				len(h.Session) > maxSessionBytes || len(h.Next) > maxNextBytes || strings.ContainsAny(h.Session+h.Next, "\x00\r\n\x1b") {
+				len(h.Session) > maxSessionBytes || strings.ContainsAny(h.Session, "\x00\r\n\x1b") {
 				t.Fatalf("out of bounds: %+v", h)
 			}
 		}

@@ -70,8 +70,8 @@ func videoItem(text string) string {
 	return first
 }
 
-// unquote reads an RFC 8941 string of 1 to limit characters.
-func unquote(text string, limit int) (string, bool) {
+// unquote reads an RFC 8941 string that is not empty.
+func unquote(text string) (string, bool) {
 	if len(text) < 3 || text[0] != '"' || closingQuote(text) != len(text)-1 {
 		return "", false
 	}
@@ -85,7 +85,7 @@ func unquote(text string, limit int) (string, bool) {
 		}
 	}
 	s, err := strconv.Unquote(text)
-	return s, err == nil && len(s) <= limit
+	return s, err == nil
 }
 
 // unescapeQuery decodes a query value, stopping just past the payload limit.
