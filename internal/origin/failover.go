@@ -19,7 +19,7 @@ const restTime = 5 * time.Second
 type failover struct {
 	next     http.RoundTripper
 	servers  []*candidate
-	retried  []int // statuses that are no failure, but that another server may better
+	retried  []int // retry_statuses: the next server is asked, but this one has not failed
 	counters *stats.Counters
 }
 

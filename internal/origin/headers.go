@@ -4,6 +4,7 @@ import (
 	"net/http"
 
 	"ravencache/internal/config"
+	"ravencache/internal/httpcache"
 )
 
 // headerSetter adds the site's request_headers, in place of any fields of the same names.
@@ -27,4 +28,18 @@ func withOwnHeader(in *http.Request) *http.Request {
 		out.Header = http.Header{}
 	}
 	return &out
+}
+
+// keepReadingFields leaves the request fields that say how to read an object, and none that
+// says who reads it.
+func keepReadingFields(header http.Header) {
+	for name := range header {
+		switch name {
+		case "Range", "Accept", "Accept-Encoding", "Origin", "User-Agent", "Via":
+		default:
+			if !httpcache.IsCondition(name) {
+				delete(header, name)
+			}
+		}
+	}
 }

@@ -10,9 +10,9 @@ import (
 	"time"
 )
 
-// failureCounts is how long a failure stands for a server's state. A second origin is not
-// tried again while the first is well.
-const failureCounts = 2 * time.Minute
+// failureLasts is how long a server is shown as failing after its last failure. Without it
+// a second origin would stay so for ever, since it is not asked while the first is well.
+const failureLasts = 2 * time.Minute
 
 // The states of a server.
 const (
@@ -51,7 +51,8 @@ func (r *record) noteAnswer(took time.Duration) {
 	h.State, h.Error, r.inARow = StateOK, "", 0
 }
 
-// noteFailure takes an error, or else a response. One server error may be the URL's own.
+// noteFailure takes an error, or else a response. It takes two 5xx responses in a row to
+// count a server as failing, since one may concern only its URL.
 func (r *record) noteFailure(now time.Time, resp *http.Response, err error) {
 	r.mu.Lock()
 	defer r.mu.Unlock()
@@ -76,7 +77,7 @@ func (r *record) read(now time.Time) Health {
 	r.mu.Lock()
 	defer r.mu.Unlock()
 	h := r.health
-	if h.State == "" || h.State == StateFailing && now.Sub(r.failedAt) > failureCounts {
+	if h.State == "" || h.State == StateFailing && now.Sub(r.failedAt) > failureLasts {
 		h.State, h.Error = StateUnknown, ""
 	}
 	return h

@@ -27,6 +27,6 @@ func TestAServersState(t *testing.T) {
 	want(StateOK, "")
 	r.noteFailure(now, nil, &url.Error{Op: "Get", URL: "/a?token=secret", Err: errors.New("refused")})
 	want(StateFailing, "refused")
-	now = now.Add(failureCounts + time.Second)
+	now = now.Add(failureLasts + time.Second)
 	want(StateUnknown, "")
 }

@@ -35,11 +35,7 @@ func (g objectGuard) RoundTrip(in *http.Request) (*http.Response, error) {
 	}
 	out := withOwnHeader(in)
 	out.Body, out.ContentLength = nil, 0
-	for field := range out.Header {
-		if !isReadingField(field) {
-			delete(out.Header, field)
-		}
-	}
+	keepReadingFields(out.Header)
 	resp, err := g.next.RoundTrip(out)
 	if err == nil && strings.Count(name, "/") == 1 && isListing(resp) { // the name was a bucket's
 		resp.Body.Close()

@@ -62,8 +62,8 @@ func (f redirector) RoundTrip(first *http.Request) (*http.Response, error) {
 	return nil, err
 }
 
-// isHandOver reports a redirect to the same file at another origin. A viewer would see it
-// as one to the URL that it has asked for.
+// isHandOver reports a redirect to the same file at another origin. Passed on, it would
+// send the viewer back to the URL that it has just asked for.
 func (f redirector) isHandOver(from, to *url.URL) bool {
 	fromPath, _, _ := strings.Cut(from.RequestURI(), "?")
 	for _, a := range f.origins {
@@ -103,39 +103,22 @@ func (s Server) holds(u *url.URL) bool {
 }
 
 func isSameServer(a, b *url.URL) bool {
-	usualPort := ":80"
-	if a.Scheme == "https" {
-		usualPort = ":443"
-	}
-	return a.Scheme == b.Scheme && strings.EqualFold(strings.TrimSuffix(a.Host, usualPort), strings.TrimSuffix(b.Host, usualPort))
+	return a.Scheme == b.Scheme && SameHost(a.Scheme, a.Host, b.Host)
 }
 
 // forOtherHost drops host_header, and whatever the viewer meant for the origin alone.
 func forOtherHost(r *http.Request) *http.Request {
 	r.Host = ""
-	for field := range r.Header {
-		if !isReadingField(field) {
-			delete(r.Header, field)
-		}
-	}
+	keepReadingFields(r.Header)
 	return r
-}
-
-// isReadingField reports a request field that says how to read an object, and not who reads it.
-func isReadingField(name string) bool {
-	switch name {
-	case "Range", "Accept", "Accept-Encoding", "Origin", "User-Agent", "Via":
-		return true
-	}
-	return httpcache.IsCondition(name)
 }
 
 func hasCredentials(request http.Header) bool {
 	return request["Cookie"] != nil || request["Authorization"] != nil
 }
 
-// inheritTerms makes a response no more public than a redirect that led to it. That a
-// redirect may not be stored says nothing: it is usual for one to a signed URL.
+// inheritTerms makes a response no more public than a redirect that led to it. A redirect's
+// no-store is not inherited, since most redirects to signed URLs have it.
 func inheritTerms(response, hop http.Header, credentialsWithheld bool) {
 	for _, name := range [...]string{"Vary", "Set-Cookie"} {
 		if hop[name] != nil {

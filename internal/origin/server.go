@@ -48,3 +48,12 @@ func (s Server) url(target string) *url.URL {
 	}
 	return u
 }
+
+// SameHost compares the hosts of two URLs, in which the scheme's usual port may be left out.
+func SameHost(scheme, a, b string) bool {
+	usualPort := ":80"
+	if scheme == "https" {
+		usualPort = ":443"
+	}
+	return strings.EqualFold(strings.TrimSuffix(a, usualPort), strings.TrimSuffix(b, usualPort))
+}

@@ -9,7 +9,7 @@ import (
 
 const (
 	// policyMemory is how long responses must lack a CORS policy before the origin is
-	// believed to have dropped it. To a page that it refuses, it looks the same.
+	// believed to have dropped it: its answer to a page that it refuses lacks one too.
 	policyMemory = time.Hour
 	// transitSlack keeps a time that passes back and forth between peers from
 	// creeping forward by the delay of each message.
@@ -34,7 +34,7 @@ type Evidence struct {
 	Withdrawn bool      // the origin had a policy until At
 }
 
-// directory is what a purge must cover. That of one file says nothing of the policy.
+// directory is what a purge must cover to outdate the evidence. A purge of one file does not.
 func (e Evidence) directory() string { return e.Scope[:strings.LastIndexByte(e.Scope, '/')+1] }
 
 // Sighting is what one successful response shows of CORS.

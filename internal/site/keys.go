@@ -138,8 +138,8 @@ func commonEnd(a, b string) string {
 	return a[len(a)-n:]
 }
 
-// keyed lists the forms that an operator's place has in keys. A place in every site gets
-// a further one for each site that changes it.
+// keyed writes an operator's places as they are in keys. It adds a place for each site
+// whose own rules give another key.
 func (t *Table) keyed(places []Place) (all []Place) {
 	for _, p := range places {
 		p.Target = withoutParameters(WithoutCMCD(p.Target), t.ignoreQuery)

@@ -29,6 +29,24 @@ func (t *Table) Locate(reference string) (Place, error) {
 	return places[0], nil
 }
 
+// Resolve is Locate for a reference that must lie in one site. It may hold a token.
+func (t *Table) Resolve(reference string) (Place, error) {
+	place, err := t.Locate(t.WithoutTokens(reference))
+	if err != nil {
+		return Place{}, err
+	}
+	if place.Site == nil {
+		place.Site = t.Match("", place.Target)
+	}
+	if place.Site == nil && len(t.sites) == 1 && t.sites[0].Takes(place.Target) {
+		place.Site = t.sites[0]
+	}
+	if place.Site == nil {
+		return Place{}, errors.New("no site takes this path without a host; give a whole URL")
+	}
+	return place, nil
+}
+
 // Covered lists all that a purge of a reference must remove, with targets as they
 // are in keys. An origin's URL is known in every site on that origin, and a prefix
 // may span several sites.
@@ -111,8 +129,8 @@ func (t *Table) atOrigins(host, path string, isPrefix bool) (places []Place) {
 	return places
 }
 
-// atNode reads a URL as one that viewers ask the node for. In another spelling it would
-// have gone to a site with a shorter prefix.
+// atNode reads a URL as one that viewers ask the node for. It includes the sites with shorter
+// prefixes, which get the same file when a viewer spells its path in another way.
 func (t *Table) atNode(host, target string, isPrefix bool) (places []Place) {
 	if s := t.Match(host, target); s != nil {
 		places = append(places, Place{s, target})

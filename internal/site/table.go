@@ -5,7 +5,6 @@ package site
 import (
 	"cmp"
 	"context"
-	"errors"
 	"fmt"
 	"net/http"
 	"slices"
@@ -149,24 +148,6 @@ func (t *Table) Match(host, target string) (best *Site) {
 		}
 	}
 	return best
-}
-
-// Resolve is Locate for a reference that must lie in one site. It may hold a token.
-func (t *Table) Resolve(reference string) (Place, error) {
-	place, err := t.Locate(t.WithoutTokens(reference))
-	if err != nil {
-		return Place{}, err
-	}
-	if place.Site == nil {
-		place.Site = t.Match("", place.Target)
-	}
-	if place.Site == nil && len(t.sites) == 1 && t.sites[0].Takes(place.Target) {
-		place.Site = t.sites[0]
-	}
-	if place.Site == nil {
-		return Place{}, errors.New("no site takes this path without a host; give a whole URL")
-	}
-	return place, nil
 }
 
 // Takes reports whether a target lies within the site. Where the site is only a

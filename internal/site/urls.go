@@ -18,18 +18,14 @@ func WithoutCMCD(target string) string {
 
 // withoutParameters leaves every other byte as it is, since URLs are signed.
 func withoutParameters(target string, names []string) string {
-	path, query, hasQuery := strings.Cut(target, "?")
-	if !hasQuery || len(names) == 0 {
+	if len(names) == 0 {
 		return target
 	}
-	kept := slices.DeleteFunc(strings.Split(query, "&"), func(pair string) bool {
+	path, pairs := splitTarget(target)
+	return joinTarget(path, slices.DeleteFunc(pairs, func(pair string) bool {
 		name, _, _ := strings.Cut(pair, "=")
 		return slices.Contains(names, name)
-	})
-	if len(kept) == 0 {
-		return path
-	}
-	return path + "?" + strings.Join(kept, "&")
+	}))
 }
 
 // SplitKey is the site's name and the target in a key.
@@ -74,7 +70,7 @@ func (t *Table) FromIndex(absolute string) (*Site, string) {
 
 // ToIndex rewrites a URL of a configured origin for the index.
 func (t *Table) ToIndex(from *Site, absolute string) (string, bool) {
-	s, target := t.FromOrigin(from, absolute)
+	s, target := t.fromOrigin(from, absolute)
 	if s == nil {
 		return "", false
 	}
@@ -84,7 +80,7 @@ func (t *Table) ToIndex(from *Site, absolute string) (string, bool) {
 // ToNode rewrites a URL of a configured origin for a client that reached the
 // site from under scheme and host.
 func (t *Table) ToNode(from *Site, scheme, host, absolute string) (string, bool) {
-	s, target := t.FromOrigin(from, absolute)
+	s, target := t.fromOrigin(from, absolute)
 	switch {
 	case s == nil:
 		return "", false
@@ -128,8 +124,8 @@ func (t *Table) ReferenceToNode(from *Site, scheme, host, reference string) (str
 	return url, ok
 }
 
-// atOrigin makes a root-relative URL absolute. That leads a player away only where the
-// node's paths are not the origin's.
+// atOrigin makes a root-relative URL absolute at the origin. leadsAway says that the URL
+// needs rewriting: a root-relative one does only where the node's paths are not the origin's.
 func (t *Table) atOrigin(from *Site, reference string) (absolute string, leadsAway bool) {
 	if !strings.HasPrefix(reference, "/") || strings.HasPrefix(reference, "//") {
 		return reference, true
@@ -137,16 +133,16 @@ func (t *Table) atOrigin(from *Site, reference string) (absolute string, leadsAw
 	_, _, publicPath, _ := splitURL(t.publicURL)
 	for _, o := range from.origins {
 		absolute = o.Scheme + "://" + o.Host + reference
-		if s, target := t.FromOrigin(from, absolute); s != nil {
+		if s, target := t.fromOrigin(from, absolute); s != nil {
 			return absolute, s != from || target != reference || publicPath != "" && len(s.Hosts) == 0
 		}
 	}
 	return "", false
 }
 
-// FromOrigin finds the site and the target by which clients get an origin's URL.
+// fromOrigin finds the site and the target by which clients get an origin's URL.
 // Of several sites on one origin it prefers from, which may be nil.
-func (t *Table) FromOrigin(from *Site, absolute string) (*Site, string) {
+func (t *Table) fromOrigin(from *Site, absolute string) (*Site, string) {
 	scheme, host, path, ok := splitURL(absolute)
 	if !ok {
 		return nil, ""
@@ -187,14 +183,7 @@ func (s *Site) fromPath(o origin.Server, path string) (string, bool) {
 
 // namesOrigin reports that a URL's host is one by which an origin knows itself.
 func (s *Site) namesOrigin(o origin.Server, host string) bool {
-	usualPort := ":80"
-	if o.Scheme == "https" {
-		usualPort = ":443"
-	}
-	is := func(name string) bool {
-		return strings.EqualFold(strings.TrimSuffix(host, usualPort), strings.TrimSuffix(name, usualPort))
-	}
-	return is(o.Host) || s.HostHeader != "" && is(s.HostHeader)
+	return origin.SameHost(o.Scheme, host, o.Host) || s.HostHeader != "" && origin.SameHost(o.Scheme, host, s.HostHeader)
 }
 
 // splitURL does no unescaping, and accepts the placeholders of a template.

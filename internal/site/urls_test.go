@@ -72,7 +72,7 @@ func FuzzTargetsStayInTheirSite(f *testing.F) {
 	f.Add("/tv/a?CMCD=x&b")
 	f.Add("//evil.test/a")
 	f.Fuzz(func(t *testing.T, target string) {
-		sites.FromOrigin(nil, target)
+		sites.fromOrigin(nil, target)
 		s, sent := sites.Match("edge", target), WithoutCMCD(target)
 		if !strings.Contains(target, "CMCD") && sent != target {
 			t.Fatalf("%q became %q", target, sent)
