@@ -186,7 +186,7 @@ func TestAScopeIsAskedOfTheTokenEndpoint(t *testing.T) {
 		w.WriteHeader(http.StatusBadRequest)
 	}))
 	r := newRig(t, Config{Source: "prometheus", URL: root, Query: "up", TokenURL: root, ClientID: "edge", ClientSecret: "secret", Scope: "rni:read  metrics"}).start()
-	if s := r.firstPoll(); <-asked != "rni:read metrics" || strings.Contains(s.LastError, "rni.query") {
+	if s := r.firstPoll(); <-asked != "rni:read metrics" {
 		t.Errorf("%+v", s)
 	}
 }

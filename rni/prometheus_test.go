@@ -4,7 +4,6 @@ import (
 	"fmt"
 	"net"
 	"net/http"
-	"net/http/httptest"
 	"os/exec"
 	"strings"
 	"testing"
@@ -99,11 +98,10 @@ func FuzzPrometheus(f *testing.F) {
 }
 
 func TestATokenEndpointsRefusalIsNotBlamedOnTheQuery(t *testing.T) {
-	server := httptest.NewServer(http.HandlerFunc(func(w http.ResponseWriter, _ *http.Request) { w.WriteHeader(http.StatusBadRequest) }))
-	defer server.Close()
+	root := serve(t, replying(http.StatusBadRequest, ""))
 	c := Config{
-		Source: "prometheus", URL: server.URL, Query: "up", Unit: "bit/s", Interval: time.Hour,
-		TokenURL: server.URL + "/token", ClientID: "id", ClientSecret: "made-up",
+		Source: "prometheus", URL: root, Query: "up", Unit: "bit/s", Interval: time.Hour,
+		TokenURL: root + "/token", ClientID: "id", ClientSecret: "made-up",
 	}
 	if said := newRig(t, c).start().firstPoll().LastError; !strings.Contains(said, "token endpoint") || strings.Contains(said, "rni.query") {
 		t.Error(said)

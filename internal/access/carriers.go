@@ -12,9 +12,9 @@ import (
 const (
 	// maxTokens is how many tokens of one request are tried.
 	maxTokens = 4
-	// tellingSuffix is how much of a token's end shows a copy of it. That is a part of
+	// suffixLength is how much of a token's end is looked for in other fields. That is a part of
 	// the signature, which no escaping changes.
-	tellingSuffix = 24
+	suffixLength = 24
 )
 
 // Carrier is a part of a request that can hold a token.
@@ -126,7 +126,7 @@ func takeBearer(header http.Header, tokens *Tokens) {
 
 func (t *Tokens) areRepeatedIn(text string) bool {
 	return slices.ContainsFunc(t.found[:t.count], func(token carried) bool {
-		return len(token.text) >= tellingSuffix && strings.Contains(text, token.text[len(token.text)-tellingSuffix:])
+		return len(token.text) >= suffixLength && strings.Contains(text, token.text[len(token.text)-suffixLength:])
 	})
 }
 

@@ -13,8 +13,8 @@ import (
 	"time"
 )
 
-// MaxToken is the length of the longest token, as it is sent.
-const MaxToken = 4096
+// maxTokenBytes is the length of the longest token, as it is sent.
+const maxTokenBytes = 4096
 
 // Scheme is one kind of token, with its keys.
 type Scheme interface {
@@ -29,7 +29,7 @@ type Scheme interface {
 
 // Claims are what a new token is to allow.
 type Claims struct {
-	Path    string // * stands for any run of characters
+	Path    string // as the node receives it; * stands for any run of characters
 	Expires time.Time
 }
 
@@ -125,7 +125,7 @@ func (g *grant) refuses(wanted resource, memory *Memory) *Denial {
 // verify tries a token as it was sent, and then unescaped: issuers differ on whether
 // they escape one for a URL, and a token may hold escapes of its own.
 func (g *Gate) verify(sent string, wanted resource) (*grant, *Denial) {
-	if len(sent) > MaxToken {
+	if len(sent) > maxTokenBytes {
 		return nil, deny(Malformed, "the token is too long")
 	}
 	sent = strings.Clone(sent) // a grant must not keep the whole request in memory

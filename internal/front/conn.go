@@ -16,9 +16,9 @@ const (
 	firstBuffer = 2 << 10
 	// maxOwnHead is the longest head that is read here; net/http has the rest.
 	maxOwnHead = 16 << 10
-	// Up to crowd connections, a plain one may queue megabytes in the kernel, which saves system
-	// calls. More that stopped reading would use up the host's memory for TCP.
-	crowd = 128
+	// While there are only fewConnections, a plain one may queue megabytes in the kernel, which saves
+	// system calls. If more did so and stopped reading, they would use up the host's memory for TCP.
+	fewConnections = 128
 )
 
 // stream carries HTTP: it is a link, or TLS over one.
@@ -34,7 +34,7 @@ type Conn struct {
 	secure *tls.Conn // nil for plain HTTP
 	server *Server
 	ours   atomic.Bool // run has not returned
-	idle   atomic.Bool // and is waiting for a request
+	idle   atomic.Bool // run is waiting for a request or a TLS handshake
 
 	buffer  []byte
 	unread  []byte // within buffer
@@ -72,7 +72,7 @@ func (c *Conn) run(settings *tls.Config) {
 		c.Close()
 		return
 	}
-	if settings != nil || c.server.counters.Connections.Load() > crowd {
+	if settings != nil || c.server.counters.Connections.Load() > fewConnections {
 		c.link.LimitBacklog()
 	}
 	c.ours.Store(true)
@@ -99,7 +99,7 @@ func (c *Conn) serve() {
 		kind := c.request.parse(head)
 		if kind == foreign {
 			_ = c.SetDeadline(time.Time{})
-			c.server.desk.pass(c.forHTTP(c))
+			c.server.handoff.pass(c.forHTTP(c))
 			return
 		}
 		c.unread = c.unread[len(head):]
@@ -111,7 +111,7 @@ func (c *Conn) serve() {
 }
 
 // readHead waits for a request's head and leaves it in unread. It returns nil
-// for one that is too long, or whose lines end oddly.
+// for one that net/http must read: too long, of another method, or with bare line feeds.
 func (c *Conn) readHead(first bool) ([]byte, error) {
 	limits := &c.server.limits
 	for started, scanned := false, 0; ; {
@@ -132,7 +132,7 @@ func (c *Conn) readHead(first bool) ([]byte, error) {
 			_ = c.SetReadDeadline(now.Add(limits.IdleTimeout.Std() + time.Second))
 		}
 		if c.idle.Store(len(c.unread) == 0); len(c.unread) == 0 && c.server.stopping.Load() {
-			_ = c.SetReadDeadline(time.Now().Add(lastCall))
+			_ = c.SetReadDeadline(time.Now().Add(shutdownGrace))
 		}
 		err := c.readMore()
 		if c.idle.Store(false); err != nil {
@@ -141,12 +141,12 @@ func (c *Conn) readHead(first bool) ([]byte, error) {
 	}
 }
 
-// lastCall lets a request that is already on its way be answered at shutdown.
-const lastCall = 20 * time.Millisecond
+// shutdownGrace lets a request that is already on its way be answered at shutdown.
+const shutdownGrace = 20 * time.Millisecond
 
 func (c *Conn) wake() {
 	if c.idle.Load() {
-		_ = c.link.SetReadDeadline(time.Now().Add(lastCall))
+		_ = c.link.SetReadDeadline(time.Now().Add(shutdownGrace))
 	}
 }
 

@@ -5,33 +5,33 @@ import (
 	"sync"
 )
 
-// desk is the listener from which net/http takes the connections given to it.
-type desk struct {
+// handoff is the listener from which net/http takes the connections given to it.
+type handoff struct {
 	conns  chan net.Conn
 	closed chan struct{}
 	once   sync.Once
 }
 
-func (d *desk) pass(c net.Conn) {
+func (h *handoff) pass(c net.Conn) {
 	select {
-	case d.conns <- c:
-	case <-d.closed:
+	case h.conns <- c:
+	case <-h.closed:
 		c.Close()
 	}
 }
 
-func (d *desk) Accept() (net.Conn, error) {
+func (h *handoff) Accept() (net.Conn, error) {
 	select {
-	case c := <-d.conns:
+	case c := <-h.conns:
 		return c, nil
-	case <-d.closed:
+	case <-h.closed:
 		return nil, net.ErrClosed
 	}
 }
 
-func (d *desk) Close() error {
-	d.once.Do(func() { close(d.closed) })
+func (h *handoff) Close() error {
+	h.once.Do(func() { close(h.closed) })
 	return nil
 }
 
-func (d *desk) Addr() net.Addr { return &net.TCPAddr{} }
+func (h *handoff) Addr() net.Addr { return &net.TCPAddr{} }

@@ -10,9 +10,9 @@ import (
 	"time"
 )
 
-// loan is a connection as net/http has it for one request: it reads that
+// lentConn is a connection as net/http has it for one request: it reads that
 // request's head and never a byte of the next.
-type loan struct {
+type lentConn struct {
 	stream
 	owner    *Conn
 	head     []byte
@@ -27,12 +27,12 @@ type loan struct {
 // lend has net/http answer one request, and reports whether the connection can
 // carry another.
 func (c *Conn) lend(head []byte) bool {
-	l := &loan{
+	l := &lentConn{
 		stream: c.stream, owner: c, head: bytes.Clone(head), handler: c.request.Continue,
 		interrupt: make(chan struct{}, 1), returned: make(chan struct{}),
 	}
 	c.request.Continue = nil
-	c.server.desk.pass(c.forHTTP(l))
+	c.server.handoff.pass(c.forHTTP(l))
 	<-l.returned
 	c.idleSet = time.Time{}
 	_ = c.SetWriteDeadline(time.Time{})
@@ -41,7 +41,7 @@ func (c *Conn) lend(head []byte) bool {
 
 // Read after the head is net/http watching for the client to hang up. Bytes
 // that come meanwhile are kept for the owner.
-func (l *loan) Read(p []byte) (int, error) {
+func (l *lentConn) Read(p []byte) (int, error) {
 	if len(l.head) > 0 {
 		n := copy(p, l.head)
 		l.head = l.head[n:]
@@ -63,7 +63,7 @@ func (l *loan) Read(p []byte) (int, error) {
 }
 
 // SetReadDeadline with a time long past is how net/http ends that watch.
-func (l *loan) SetReadDeadline(t time.Time) error {
+func (l *lentConn) SetReadDeadline(t time.Time) error {
 	if !t.IsZero() && t.Unix() < 1e6 {
 		select {
 		case l.interrupt <- struct{}{}:
@@ -74,10 +74,10 @@ func (l *loan) SetReadDeadline(t time.Time) error {
 }
 
 // ReadFrom implements io.ReaderFrom.
-func (l *loan) ReadFrom(r io.Reader) (int64, error) { return l.owner.ReadFrom(r) }
+func (l *lentConn) ReadFrom(r io.Reader) (int64, error) { return l.owner.ReadFrom(r) }
 
 // Close returns the connection to its owner.
-func (l *loan) Close() error {
+func (l *lentConn) Close() error {
 	l.once.Do(func() { close(l.returned) })
 	return nil
 }

@@ -19,15 +19,16 @@ type Request struct {
 	// place of ServeHTTP, so that no work is done twice.
 	Continue http.HandlerFunc
 
-	values []string
+	values []string // holds Header's values, so that they need no allocation each
 }
 
+// kind says who answers a request.
 type kind int
 
 const (
-	foreign  kind = iota // only net/http may say where it ends
-	bodiless             // it ends with its head
-	get
+	foreign  kind = iota // net/http gets the connection, since only it may say where the request ends
+	bodiless             // a HEAD or an OPTIONS: net/http borrows the connection
+	get                  // it is offered to Handler.ServeHit
 )
 
 // mayBeOurs is false as soon as the first bytes show that net/http must judge.

@@ -20,27 +20,27 @@ func (c *Conn) shakeHands(settings *tls.Config) (stays bool) {
 	if err == nil && c.secure.ConnectionState().NegotiatedProtocol != "h2" {
 		return true
 	}
-	c.server.desk.pass(c.secure)
+	c.server.handoff.pass(c.secure)
 	return false
 }
 
-// borrowed is what net/http gets of an HTTP/1 connection.
-type borrowed interface {
+// httpConn is what net/http gets of an HTTP/1 connection.
+type httpConn interface {
 	stream
 	ReadFrom(r io.Reader) (int64, error)
 }
 
-// secured shows net/http that a connection has TLS beneath it.
-type secured struct {
-	borrowed
+// overTLS shows net/http that a connection has TLS beneath it.
+type overTLS struct {
+	httpConn
 	beneath *tls.Conn
 }
 
-func (s secured) ConnectionState() tls.ConnectionState { return s.beneath.ConnectionState() }
+func (s overTLS) ConnectionState() tls.ConnectionState { return s.beneath.ConnectionState() }
 
-func (c *Conn) forHTTP(b borrowed) net.Conn {
+func (c *Conn) forHTTP(b httpConn) net.Conn {
 	if c.secure == nil {
 		return b
 	}
-	return secured{b, c.secure}
+	return overTLS{b, c.secure}
 }

@@ -2,9 +2,9 @@
 //
 // net/http costs more for a request than a hit itself does, and writes twice.
 // So on HTTP/1.1, plain or over TLS, this package reads each request head first, and offers
-// the strictly well-formed GETs to the handler as hits. For any other request
-// it lends the connection to net/http, and at the least doubt it gives it away
-// for good. HTTP/2 goes to net/http after the handshake.
+// the strictly well-formed GETs to the handler as hits. For a miss, a HEAD or an OPTIONS
+// it lends the connection to net/http for that one request. Any other request gives the
+// connection to net/http for good. HTTP/2 goes to net/http after the handshake.
 package front
 
 import (
@@ -46,7 +46,7 @@ type Server struct {
 	counters *stats.Counters
 	log      *zap.Logger
 	http     *http.Server
-	desk     desk
+	handoff  handoff
 	buffers  socket.Buffers
 
 	balancers atomic.Pointer[config.Networks]
@@ -62,7 +62,7 @@ type Server struct {
 func NewServer(h Handler, limits config.Server, counters *stats.Counters, log *zap.Logger) *Server {
 	s := &Server{
 		handler: h, limits: limits, counters: counters, log: log, conns: map[*Conn]struct{}{},
-		desk: desk{conns: make(chan net.Conn), closed: make(chan struct{})},
+		handoff: handoff{conns: make(chan net.Conn), closed: make(chan struct{})},
 	}
 	errorLog, _ := zap.NewStdLogAt(log, zap.DebugLevel)
 	s.http = &http.Server{
@@ -73,19 +73,19 @@ func NewServer(h Handler, limits config.Server, counters *stats.Counters, log *z
 			return context.WithValue(ctx, carrierKey{}, carrierOf(c))
 		},
 		ConnState: func(c net.Conn, state http.ConnState) {
-			if l := carrierOf(c).loan; l != nil && state == http.StateIdle {
+			if l := carrierOf(c).lent; l != nil && state == http.StateIdle {
 				l.answered.Store(true)
 			}
 		},
 	}
-	s.accepting.Go(func() { _ = s.http.Serve(&s.desk) })
+	s.accepting.Go(func() { _ = s.http.Serve(&s.handoff) })
 	return s
 }
 
-// carrier is what a request that net/http has read came by.
+// carrier is the connection beneath a request that net/http has read.
 type carrier struct {
 	link *link
-	loan *loan // nil if the connection was given away
+	lent *lentConn // nil if the connection was given away
 }
 
 type carrierKey struct{}
@@ -94,9 +94,9 @@ func carrierOf(conn net.Conn) carrier {
 	switch c := conn.(type) {
 	case *tls.Conn:
 		return carrier{link: c.NetConn().(*link)}
-	case secured:
-		return carrierOf(c.borrowed)
-	case *loan:
+	case overTLS:
+		return carrierOf(c.httpConn)
+	case *lentConn:
 		return carrier{c.owner.link, c}
 	}
 	return carrier{link: conn.(*Conn).link}
@@ -115,8 +115,8 @@ func (s *Server) serveHTTP(w http.ResponseWriter, r *http.Request) {
 		w.Header().Set("Connection", "close")
 	}
 	switch by := r.Context().Value(carrierKey{}).(carrier); {
-	case by.loan != nil && by.loan.handler != nil:
-		by.loan.handler(w, r)
+	case by.lent != nil && by.lent.handler != nil:
+		by.lent.handler(w, r)
 	case !r.ProtoAtLeast(1, 1):
 		s.serveHTTP10(w, r, by.link.TCPConn)
 	default:
@@ -133,7 +133,7 @@ func (s *Server) serveHTTP10(w http.ResponseWriter, r *http.Request, conn *net.T
 		if returned {
 			_ = conn.SetLinger(-1)
 		} else {
-			conn.Close() // before TLS can say farewell
+			conn.Close() // before TLS can send close_notify
 		}
 	}()
 	s.handler.ServeHTTP(w, r)

@@ -1,4 +1,4 @@
-// Package purge keeps a node's log of purges, and brings it level with other nodes' logs.
+// Package purge keeps a node's log of purges, and synchronises it with other nodes' logs.
 // Invalidations by unsafe methods have a second log of the same kind.
 //
 // Each run of a node is an issuer with a random name, and numbers its orders from 1. So no
@@ -36,8 +36,8 @@ type Options struct {
 
 	// Past either limit the oldest entries are forgotten.
 	MaxEntries, MaxBytes int
-	// Lossy lets orders lapse that are forgotten too early, or never heard of. Otherwise
-	// the log then covers everything.
+	// Lossy says what happens when orders are lost, by being forgotten before a sweep or before
+	// this node has heard of them. A lossy log lets them lapse; any other covers everything.
 	Lossy bool
 
 	// Applied hears of new entries, outside the log's lock.
@@ -52,7 +52,7 @@ type Mark uint64
 type entry struct {
 	numbered
 	position int64 // from 1
-	mark     Mark  // random above, the position below
+	mark     Mark  // 32 random bits, then the low 32 bits of the position
 
 	applied    time.Time
 	tookEffect time.Time // applied, less its age; by the wall clock once it has been saved

@@ -20,7 +20,7 @@ const (
 	Pattern // the targets that fit Pattern, which starts with Target
 )
 
-// Order retires what was fetched before it.
+// Order is one purge or invalidation. It covers the responses that were fetched before it.
 type Order struct {
 	Kind    Kind
 	Site    string // empty for every site

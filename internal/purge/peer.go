@@ -52,8 +52,8 @@ func (p *Peer) Compare(digest uint32) (same bool) {
 // Sync returns once each side has all that the other had when it began.
 func (p *Peer) Sync(ctx context.Context, call Transport) error { return p.sync(ctx, call, true) }
 
-// Deliver is Sync unless the peer has confirmed the present entries, or does so while
-// an earlier Sync ends.
+// Deliver is Sync, but makes no call if the peer has confirmed the present entries by the
+// time that any earlier Sync has ended.
 func (p *Peer) Deliver(ctx context.Context, call Transport) error { return p.sync(ctx, call, false) }
 
 func (p *Peer) sync(ctx context.Context, call Transport, always bool) error {
@@ -178,7 +178,7 @@ type Standing struct {
 	confirmed int64
 }
 
-// Standing is the present one.
+// Standing is what the peer has confirmed by now.
 func (p *Peer) Standing() Standing { return Standing{p.log.Mark(), p.log, p.Confirmed()} }
 
 // Lacks reports that the peer may not have heard of an order that covers a key.

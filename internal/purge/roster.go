@@ -8,8 +8,8 @@ import (
 	"sync"
 )
 
-// MaxRoster bounds the names that a roster holds, the forgotten ones included.
-const MaxRoster = 4096
+// maxRoster bounds the names that a roster holds, the forgotten ones included.
+const maxRoster = 4096
 
 // Member is a node that some node has met.
 type Member struct {
@@ -78,7 +78,7 @@ func (r *Roster) put(m Member) {
 	if r.members == nil {
 		r.members = map[string]Member{}
 	}
-	if _, known := r.members[m.Name]; !known && len(r.members) >= MaxRoster && (m.Forgotten || !r.dropOneForgotten()) {
+	if _, known := r.members[m.Name]; !known && len(r.members) >= maxRoster && (m.Forgotten || !r.dropOneForgotten()) {
 		return
 	}
 	r.members[m.Name] = m

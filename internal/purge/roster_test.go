@@ -34,12 +34,12 @@ func TestANodeStaysForgottenUntilItIsMetAgain(t *testing.T) {
 
 func TestAFullRosterMakesRoomOnlyByWhatIsForgotten(t *testing.T) {
 	var r Roster
-	for i := range MaxRoster + 1 {
+	for i := range maxRoster + 1 {
 		r.Meet(fmt.Sprint(i), "")
 	}
 	r.Forget("0")
 	r.Meet("new", "")
-	if known := r.Known(); len(r.all()) != MaxRoster || known[len(known)-1].Name != "new" {
+	if known := r.Known(); len(r.all()) != maxRoster || known[len(known)-1].Name != "new" {
 		t.Errorf("%d names, the last %q", len(r.all()), known[len(known)-1].Name)
 	}
 }

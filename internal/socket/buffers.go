@@ -8,7 +8,8 @@ import (
 
 const (
 	// largeSize holds 256 KiB as TLS records, with a head.
-	largeSize  = 264 << 10
+	largeSize = 264 << 10
+	// maxRefused is how many bytes the kernel must have refused before it is taken to be short of memory.
 	maxRefused = 8 << 20
 )
 
@@ -22,7 +23,8 @@ type (
 
 // Buffers is what connections borrow while they send. The zero value is ready.
 type Buffers struct {
-	// Pieces can be held up for long, and must not leave the batches without.
+	// Batches gather writes, and pieces hold what was read of a body. Each has its own limit,
+	// since a slow viewer can keep a piece for long.
 	batches, pieces lender[largeBuffer]
 	pipes           lender[Pipe]
 	small           sync.Pool

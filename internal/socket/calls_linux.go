@@ -110,7 +110,7 @@ func freeIn(socket uintptr, limited bool) int {
 	size := uint32(unsafe.Sizeof(info))
 	_, _, errno := unix.RawSyscall6(unix.SYS_GETSOCKOPT, socket, unix.SOL_SOCKET, unix.SO_MEMINFO,
 		uintptr(unsafe.Pointer(&info)), uintptr(unsafe.Pointer(&size)), 0)
-	if errno != 0 { // the appetite alone then sets the pace
+	if errno != 0 { // room.burst alone then sets the pace
 		return largeSize
 	}
 	free := int(info[unix.SK_MEMINFO_SNDBUF]) - int(info[unix.SK_MEMINFO_WMEM_QUEUED])

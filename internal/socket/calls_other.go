@@ -41,7 +41,7 @@ func (r *reception) advance(socket uintptr) bool {
 	return true
 }
 
-// freeIn cannot ask here, so the appetite alone sets the pace.
+// freeIn cannot ask here, so room.burst alone sets the pace.
 func freeIn(uintptr, bool) int { return 2 * largeSize }
 
 func limitUnsent(uintptr) bool { return false }

@@ -86,7 +86,8 @@ func (c *Conn) flush() {
 	}
 }
 
-// flushLate has nobody to tell of a failure but the reader.
+// flushLate runs on the timer. No writer is there to get an error, so it closes the
+// connection, which the reader sees.
 func (c *Conn) flushLate() {
 	c.mu.Lock()
 	defer c.mu.Unlock()

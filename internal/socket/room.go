@@ -3,7 +3,7 @@ package socket
 import "golang.org/x/sys/unix"
 
 const (
-	firstAppetite = 64 << 10
+	firstBurst = 64 << 10
 	// mostUnsent is how far LimitBacklog lets a writer get ahead of the network.
 	mostUnsent = 256 << 10
 	// provenAfter is more than the kernels at both ends take for a viewer who reads nothing.
@@ -14,21 +14,21 @@ const (
 // viewer who stops reading leaves no large buffer behind.
 type room struct {
 	free int // in the kernel's buffer, at least
-	// appetite follows what the kernel really took, for the limits that it does not show,
-	// such as tcp_mem.
-	appetite int
-	sent     int64
-	limited  bool // by LimitBacklog
-	ask      func(socket uintptr)
+	// burst is the most to send at once. It follows what the kernel really took, since some
+	// of its limits, such as tcp_mem, do not show in free.
+	burst   int
+	sent    int64
+	limited bool // by LimitBacklog
+	ask     func(socket uintptr)
 }
 
 func (r *room) spend(sent int64, all bool) {
 	r.free, r.sent = r.free-int(sent), r.sent+sent
 	switch {
 	case !all:
-		r.appetite = min(max(int(sent), sealedSize), r.appetite)
-	case sent >= int64(r.appetite/2):
-		r.appetite = min(2*r.appetite, largeSize)
+		r.burst = min(max(int(sent), sealedSize), r.burst)
+	case sent >= int64(r.burst/2):
+		r.burst = min(2*r.burst, largeSize)
 	}
 }
 
@@ -46,7 +46,7 @@ func (c *Conn) mayTake() int {
 	if c.room.sent < provenAfter && c.buffers.refused.Load() > maxRefused {
 		return recordSize
 	}
-	return c.room.appetite
+	return c.room.burst
 }
 
 func (c *Conn) measureRoom() { _ = c.raw.Control(c.room.ask) }

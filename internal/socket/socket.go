@@ -42,7 +42,7 @@ type Conn struct {
 
 // New wraps a connection. A write fails once the other side has taken nothing for patience.
 func New(tcp *net.TCPConn, buffers *Buffers, patience time.Duration) *Conn {
-	c := &Conn{TCPConn: tcp, buffers: buffers, patience: patience, born: time.Now(), room: room{appetite: firstAppetite}}
+	c := &Conn{TCPConn: tcp, buffers: buffers, patience: patience, born: time.Now(), room: room{burst: firstBurst}}
 	c.raw, _ = tcp.SyscallConn()
 	// Each of these would be an allocation if it were made for a call.
 	c.in.step, c.out.step = c.in.advance, c.out.advance

@@ -9,6 +9,7 @@ import (
 	"time"
 
 	"ravencache/cluster"
+	"ravencache/internal/pause"
 	"ravencache/internal/purge"
 )
 
@@ -26,15 +27,15 @@ type link struct {
 	peer                  *cluster.Peer
 	purges, invalidations *purge.Peer
 
-	levelled   atomic.Bool  // each has had all of the other's, at least once
-	rosterSent atomic.Int64 // its count of changes then
+	levelled   atomic.Bool  // level has succeeded at least once
+	rosterSent atomic.Int64 // the roster's count of changes when it was last sent
 	released
 
 	wake                              chan struct{}
 	purgesDiffer, invalidationsDiffer atomic.Bool
 
 	mu        sync.Mutex
-	roundOver chan struct{} // closed and replaced after each
+	roundOver chan struct{} // closed and replaced after each round
 }
 
 func (x *Exchange) newLink(p *cluster.Peer) *link {
@@ -149,10 +150,7 @@ func (l *link) follow(ctx context.Context) {
 		delivers := l.invalidations.Confirmed() < l.x.invalidations.Position()
 		l.round(ctx)
 		if l.endRound(); delivers {
-			select {
-			case <-ctx.Done():
-			case <-time.After(time.Duration(len(l.x.cluster.Peers())) * time.Second / callsPerSecond):
-			}
+			pause.For(ctx, time.Duration(len(l.x.cluster.Peers()))*time.Second/callsPerSecond)
 		}
 	}
 }

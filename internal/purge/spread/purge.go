@@ -25,7 +25,7 @@ const (
 // Outcome names nodes, each list in order.
 type Outcome struct {
 	Done    []string // this node first
-	Unsaved []string // those of Done where it holds only until a restart, so far
+	Unsaved []string // those of Done that have not saved it yet, and would lose it in a restart
 	Pending []string // every other node that is known
 	IDs     []uint64 // of a purge's orders
 }

@@ -32,7 +32,7 @@ type Options struct {
 	Store       *segcache.Store
 	PeerTimeout time.Duration
 	Log         *zap.Logger
-	// Purged runs after a peer has brought purges, before it is told that they hold.
+	// Purged runs after new purges, of this node or of a peer, and before they are confirmed.
 	Purged func()
 }
 
@@ -104,7 +104,7 @@ func (x *Exchange) Digest() uint64 {
 // Hear takes the digest of a peer's pulse, and does not wait.
 func (x *Exchange) Hear(from *cluster.Peer, digest uint64) { x.linkTo(from).hear(digest) }
 
-// Meet brings this node and a peer level.
+// Meet exchanges purges, invalidations and known nodes with a peer.
 func (x *Exchange) Meet(ctx context.Context, p *cluster.Peer) error {
 	x.meetMember(p)
 	return x.linkTo(p).level(ctx)
