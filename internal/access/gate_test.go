@@ -35,6 +35,19 @@ func TestTheScopeIsCheckedOnThePathThatIsServed(t *testing.T) {
 	}
 }
 
+func TestAnIssuedTokenHoldsBelowThePathOfAPublicURL(t *testing.T) {
+	for kind, g := range map[string]*Gate{"jwt": jwtGate(t), "edgeauth": edgeGate(t)} {
+		var tokens Tokens
+		tokens.add(issue(t, g, "/films/a/*"), InQuery)
+		for target, want := range map[string]bool{"/films/a/1.m4s": true, "/films/b/1.m4s": false, "/x/films/a/1.m4s": false} {
+			_, denial := g.Check(&tokens, Request{Target: target, Scheme: "https", Host: "cdn.example", Base: "/edge", Time: time.Unix(now, 0)})
+			if (denial == nil) != want {
+				t.Errorf("%s, %s: %v", kind, target, denial)
+			}
+		}
+	}
+}
+
 func TestEveryCarrierIsReadAndEmptied(t *testing.T) {
 	g := jwtGate(t)
 	token := issue(t, g, "/*")

@@ -156,7 +156,8 @@ func (s *uriSigning) Issue(c Claims) (string, error) {
 	if err != nil {
 		return "", err
 	}
-	container := `regex:[^/]*//[^/]*` + strings.ReplaceAll(regexp.QuoteMeta(normalEscapes(c.Path)), `\*`, ".*")
+	// A pattern for the path alone holds under any scheme, host and public_url.
+	container := "regex:" + strings.ReplaceAll(regexp.QuoteMeta(normalEscapes(c.Path)), `\*`, ".*")
 	claims := uriClaims{Expiry: new(float64(c.Expires.Unix())), Container: &container, Audience: s.audiences[:min(len(s.audiences), 1)]}
 	if len(s.issuers) > 0 {
 		claims.Issuer = &s.issuers[0]
