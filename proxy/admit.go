@@ -144,7 +144,7 @@ type admitter struct {
 	files  *largeFiles
 }
 
-// admit makes an empty request the client's, keyed and identified, or says in it why it is refused.
+// admit fills in an empty request from what has arrived: its site, key and segment, or else r.refused.
 func (a *admitter) admit(r *request, s *Settings, in arrival) {
 	r.Settings, r.titles, r.ctx, r.began = s, a.titles, in.ctx, time.Now()
 	r.method, r.uri, r.scheme, r.host = in.method, in.target, "http", in.host
@@ -206,7 +206,8 @@ func (r *request) identify(target string) {
 	r.isClock = !r.identified && index.IsClock(r.key)
 }
 
-// hasPassedBefore finds this node in Via. A namesake in another tier has another instance.
+// hasPassedBefore finds this node in Via. A node of the same name in another tier is told
+// apart by its instance.
 func (a *admitter) hasPassedBefore(h http.Header) bool {
 	for hop := range httpcache.Members(h["Via"]) {
 		_, by, _ := strings.Cut(hop, " ")

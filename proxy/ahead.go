@@ -83,8 +83,8 @@ func (a *lookahead) prepareNext(r *request, why peerproto.Purpose) {
 }
 
 // prefetch brings an object into the cluster, or the blocks that hold r's range. It
-// returns the bytes that the origin sent for that. Only work ahead can be left undone
-// without an error.
+// returns the bytes that the origin sent for that. done is false without an error only
+// for work ahead that found no encoder.
 func prefetch(from getter, r *request) (done bool, fetched int64, err error) {
 	for {
 		got, err := from.get(r)

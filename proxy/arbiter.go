@@ -28,25 +28,26 @@ func (a *arbiter) isFetching(r *request, stored found) bool {
 	return a.fills.group.EndedSince(r.key, stored.at) && a.cache.lookup(r, time.Now()).fresh
 }
 
-// claimFetch comes to nothing if this node is to fetch.
+// claimFetch settles which node asks the origin. If that is this node, the outcome is
+// gotNothing, so that the plan goes on to its fetch.
 func (a *arbiter) claimFetch(r *request, stored found, s *search) outcome {
 	now := time.Now()
-	bid := application{
+	wanted := claimRequest{
 		key: claimKey(r), now: now, until: now.Add(claimLife + 2*a.cluster.PulseInterval()),
 		passedOver: s.tried, fetchingHere: func() bool { return a.isFetching(r, stored) },
 	}
 	if r.asker != nil {
-		bid.passedOver = slices.Concat(s.tried, r.asker.Tried, []string{r.asker.name})
+		wanted.passedOver = slices.Concat(s.tried, r.asker.Tried, []string{r.asker.name})
 		if r.takesReferrals() && !a.fetchesFor(r) {
-			bid.node = r.asker.name
+			wanted.node = r.asker.name
 		}
 	}
-	fetcher, release := a.claims.settle(bid)
+	fetcher, release := a.claims.settle(wanted)
 	switch fetcher {
 	case "":
 		s.releases = append(s.releases, release)
 		return outcome{}
-	case bid.node:
+	case wanted.node:
 		return outcome{kind: fetchAtAsker, referral: peerproto.Referral{Advice: s.advice}}
 	}
 	return referredTo(s.advice, peerproto.Holder{Name: fetcher, Mode: peerproto.CopyOrFill})
@@ -55,14 +56,14 @@ func (a *arbiter) claimFetch(r *request, stored found, s *search) outcome {
 // fetchesFor reports that this node should fetch and keep an object in the asker's place.
 func (a *arbiter) fetchesFor(r *request) bool {
 	switch {
-	case !a.cache.store.Writable() || a.reach.stillInTrouble() != nil:
+	case !a.cache.store.Writable() || a.reach.troubleOrSilence() != nil:
 		return false
 	case r.asker.Declines:
 		return true
 	case r.asker.HasStale || r.purpose == peerproto.ForWarming: // warming has chosen its node
 		return false
 	}
-	return a.cache.policy.Outbids(time.Now(), r.demand(likelyID(r, found{})), r.asker.Bid)
+	return a.cache.policy.Outbids(time.Now(), r.likelyDemand(found{}), r.asker.Bid)
 }
 
 func (a *arbiter) declinesFetches() bool {
@@ -73,20 +74,23 @@ func (a *arbiter) declinesFetches() bool {
 func (a *arbiter) placement(r *request, stored found, s *search) *peerproto.Placement {
 	return &peerproto.Placement{
 		Again: s.rounds > 0, Tried: s.tried, HasStale: r.hasStale(stored), Declines: a.declinesFetches(),
-		Bid: a.cache.policy.Bid(time.Now(), r.demand(likelyID(r, stored))),
+		Bid: a.cache.policy.Bid(time.Now(), r.likelyDemand(stored)),
 	}
 }
 
-// advise is what this node, as the home, knows of r's object. sources are the rungs that
-// any node holds.
+// advise gives what this node, as the home, knows of r's object, and has its own policy heed
+// that too. sources are the rungs that any node holds.
 func (a *arbiter) advise(r *request, stored found, sources uint64) raven.Advice {
-	advice := a.cache.policy.Advise(time.Now(), r.demand(likelyID(r, stored)))
+	now, demand := time.Now(), r.likelyDemand(stored)
+	advice := a.cache.policy.Advise(now, demand)
 	advice.Sources = sources
+	a.cache.policy.Heed(now, demand, advice)
 	return advice
 }
 
+// heed passes the advice of another node, the home, to the policy.
 func (c *cache) heed(r *request, stored found, advice raven.Advice) {
-	c.policy.Heed(time.Now(), r.demand(likelyID(r, stored)), advice)
+	c.policy.Heed(time.Now(), r.likelyDemand(stored), advice)
 }
 
 // expectMade tells later requests where a segment is being made, which the catalog will

@@ -12,14 +12,15 @@ import (
 )
 
 const (
-	// claimLife covers a fetch. The catalog's delay is added to it.
+	// claimLife is long enough for a fetch. A claim lasts that plus the catalog's delay.
 	claimLife = 30 * time.Second
 	maxClaims = 1 << 16
 )
 
 // claims say who is fetching an object, from the moment when the home decides that until
 // the catalog shows it. They are what makes the cluster fetch once. A claim is a hint: it is
-// not withdrawn when its fetch fails or is not kept, and the next asker says so.
+// not withdrawn when its fetch fails or is not kept. The next asker then finds nothing
+// there, comes back, and takes the claim over.
 type claims struct {
 	// intents are this node's own requests that may be about to fetch.
 	intents waits.Table
@@ -62,8 +63,8 @@ func (c *claims) fetcherLocked(key string, now time.Time) string {
 	return ""
 }
 
-// application asks to fetch an object.
-type application struct {
+// claimRequest asks to fetch an object.
+type claimRequest struct {
 	key        string
 	node       string // "" for this one
 	now, until time.Time
@@ -73,20 +74,20 @@ type application struct {
 	fetchingHere func() bool
 }
 
-// settle says who is to fetch: a node that is at it already, or else the applicant. If
+// settle says who is to fetch: a node that is at it already, or else the one that asks. If
 // that is this node, release ends its claim once its fill has begun.
-func (c *claims) settle(a application) (fetcher string, release func()) {
+func (c *claims) settle(q claimRequest) (fetcher string, release func()) {
 	c.mu.Lock()
 	defer c.mu.Unlock()
-	other := c.fetcherLocked(a.key, a.now)
+	other := c.fetcherLocked(q.key, q.now)
 	switch {
-	case a.fetchingHere():
-	case other != "" && !slices.Contains(a.passedOver, other):
+	case q.fetchingHere():
+	case other != "" && !slices.Contains(q.passedOver, other):
 		return other, nil
-	case a.node != "":
-		c.byPeer.Add(segcache.ID(a.key, ""), claim{a.node, a.until})
-		return a.node, nil
+	case q.node != "":
+		c.byPeer.Add(segcache.ID(q.key, ""), claim{q.node, q.until})
+		return q.node, nil
 	}
-	c.byPeer.Remove(segcache.ID(a.key, ""))
-	return "", c.intents.Begin(a.key)
+	c.byPeer.Remove(segcache.ID(q.key, ""))
+	return "", c.intents.Begin(q.key)
 }

@@ -40,8 +40,8 @@ func newCollapser(n *node, c *cache, spools *spool.Pool) *collapser {
 }
 
 // share follows the fill for r, starting it if none runs. With a nil producer it only
-// joins. The first response shows what the object varies on, so a second try joins the
-// right variant. The third goes alone.
+// joins. If the fill's response is of another variant, it shows what the object varies on,
+// so a second try joins the right one. After that r gets a fill of its own.
 func (c *collapser) share(r *request, from fill.Source, produce fill.Producer[outcome]) (outcome, error) {
 	if !r.asked.NoStore && !c.oversized.Has(memo.Subject{Key: r.key}) {
 		key := fillKey(r, from)
@@ -58,7 +58,7 @@ func (c *collapser) share(r *request, from fill.Source, produce fill.Producer[ou
 				return got, err
 			}
 			if unsuited.own || r.fields.Selects(unsuited.Variant) && !isReusable(unsuited.Head, time.Now()) {
-				break // so would the next fill's response be
+				break // the next fill's response would not suit r either
 			}
 			key.Variant, key.Exact = r.fields.Variant(forward.NamesIn(unsuited.Variant))+r.blockSuffix(r.block), true
 		}
@@ -75,7 +75,8 @@ type viewersFailure struct{ error }
 
 func (f viewersFailure) Unwrap() error { return f.error }
 
-// failureOf takes a timeout for everyone's, so that nobody waits twice.
+// failureOf marks an error that followers need not share. They do share a timeout, so that
+// nobody waits twice.
 func failureOf(r *request, err error) error {
 	if r.isAnonymous() || origin.IsTimeout(err) {
 		return err
@@ -158,7 +159,8 @@ func (r *request) mayShare(res *response, waited bool, now time.Time) bool {
 	case res.Satisfies(now, &httpcache.Directives{}): // r insists on the origin
 		return waited && res.trail.fetched
 	}
-	// It was stale from birth. A growing segment is still the same one for a latecomer.
+	// It was stale as it arrived, so it is only for those who waited. A listed segment is the
+	// exception: while it is arriving, it is the same one for a latecomer.
 	anonymous := !res.Credentialed && !r.fields.HasCredentials()
 	return anonymous && !res.freshOnly && isReusable(res.Head, now) && (waited || r.identified)
 }

@@ -27,8 +27,8 @@ const transratedFrom = "X-Transrated-From"
 
 var errTooSlow = transrate.Refusal{Reason: transrate.ReasonTooSlow, Detail: "not ready within the viewer's wait"}
 
-// encoder makes a segment from a higher rung of it. Whatever goes wrong comes to
-// nothing, and is counted by its reason.
+// encoder makes a segment from a higher rung of it. A failure is counted by its reason, and
+// gives gotNothing, so that the plan goes on.
 type encoder struct {
 	*node
 	cache   *cache
@@ -196,7 +196,8 @@ func (e *encoder) countRefusal(r *request, source encodeOrder) {
 	e.refused(r, reason)
 }
 
-// isMissedChance tells a reason that concerns one request from one that concerns its rung.
+// isMissedChance reports a reason that concerns only this request, so that the rung's next
+// segment may well be made.
 func isMissedChance(reason transrate.Reason) bool {
 	return slices.Contains([]transrate.Reason{transrate.ReasonBudget, transrate.ReasonTooSlow, transrate.ReasonUrgent, transrate.ReasonUnlearned}, reason)
 }

@@ -60,7 +60,6 @@ func (f *filler) plan(r *request, stored found) plan {
 	p := makePlan(s)
 	if s.hasPeers && s.home == "" && s.mode == peerproto.AnyRoute && !s.originOnly {
 		p.advice = f.arbiter.advise(r, stored, s.sources())
-		f.cache.heed(r, stored, p.advice)
 	}
 	return p
 }

@@ -30,8 +30,9 @@ func (v *invalidator) afterUnsafe(r *request, response http.Header) {
 	v.everywhere(changed...)
 }
 
+// everywhere also tells the peers of the first release, which keep no log.
 func (v *invalidator) everywhere(changed ...*request) {
-	v.here(changed...)
+	v.throughLog(changed...)
 	released := v.purges.Released()
 	for _, r := range changed {
 		message := peerproto.Request{Site: r.site.Name, Target: r.target, Header: r.fields.Header}
@@ -39,16 +40,16 @@ func (v *invalidator) everywhere(changed ...*request) {
 	}
 }
 
-// here reaches this node and every peer that keeps the log, which the first release does not.
-func (v *invalidator) here(changed ...*request) {
+// throughLog reaches this node and every peer that keeps the log.
+func (v *invalidator) throughLog(changed ...*request) {
 	var keys []string
 	for _, r := range changed {
 		keys = append(keys, r.key)
 	}
-	v.keys(keys...)
+	v.logKeys(keys...)
 }
 
-func (v *invalidator) keys(changed ...string) {
+func (v *invalidator) logKeys(changed ...string) {
 	_, invalidations := v.cache.store.Logs()
 	for _, key := range changed {
 		invalidations.Issue(purge.Order{Kind: purge.Object, Object: purge.Spell(key).ID()})

@@ -197,22 +197,22 @@ func (c *cache) observe(r *request, stored found) {
 	if r.purpose != peerproto.ForViewer || r.method != http.MethodGet || r.ladder != nil && r.resumes() {
 		return
 	}
-	c.policy.Observe(stored.at, r.demand(likelyID(r, stored)))
+	c.policy.Observe(stored.at, r.likelyDemand(stored))
 	if r.hints.ThroughputKbps > 0 && r.asker == nil && r.ladder != nil && r.ladder.Video {
 		viewer := segcache.ID(r.fields.Client, "") + segcache.ID(r.hints.Session, "")%votesPerAddress
 		c.estimator.AddPlayer(stored.at, viewer, float64(r.hints.ThroughputKbps))
 	}
 }
 
-// likelyID is the number of the stored object, or else the one that it would have
-// under the site's latest Vary.
-func likelyID(r *request, stored found) uint64 {
+// likelyDemand describes r to the policy under the number of the stored object, or else
+// under the one that it would have by the site's latest Vary.
+func (r *request) likelyDemand(stored found) raven.Request {
 	if stored.Object != nil {
-		return stored.ID()
+		return r.demand(stored.ID())
 	}
 	var names []string
 	if varies := r.site.Traits.Load().Varies; len(varies) > 0 {
 		names = varies[0]
 	}
-	return segcache.ID(r.key, r.fields.Variant(names)+r.blockSuffix(r.block))
+	return r.demand(segcache.ID(r.key, r.fields.Variant(names)+r.blockSuffix(r.block)))
 }

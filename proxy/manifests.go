@@ -189,12 +189,15 @@ func (got *reply) applyLiveRules(r *request, text []byte, lifetime, inBrowsers t
 	delete(h, "Cdn-Cache-Control")
 }
 
+// audience is where a manifest's URLs must lead for r's client.
+func (r *request) audience() manifest.Audience {
+	return manifest.Audience{Sites: r.Table, Site: r.site, Scheme: r.scheme, Host: r.host}
+}
+
 // render replaces a manifest in a response by the client's copy of it.
 func (m *manifests) render(r *request, res *response) error {
-	audience := manifest.Audience{
-		Sites: r.Table, Site: r.site, Scheme: r.scheme, Host: r.host,
-		Gzip: r.ranges == 0 && !r.asked.NoTransform && httpcache.AcceptsGzip(r.fields.Header),
-	}
+	audience := r.audience()
+	audience.Gzip = r.ranges == 0 && !r.asked.NoTransform && httpcache.AcceptsGzip(r.fields.Header)
 	made, kept := m.copies.Get(res.Head, audience)
 	indexed := r.knownManifest || m.titles.Knows(r.key) || m.unindexed.Has(memo.Subject{Key: r.key})
 	if kept && indexed {

@@ -58,7 +58,7 @@ type reply struct {
 	received time.Time
 
 	confirmed *segcache.Object // the copy that a 304 was about; Head is then that copy's, updated
-	placement placement
+	place     filePlace
 	manifest  bool // it is named like one, or begins like one
 	personal  bool // it is a manifest, and holds a parameter that is not in the key
 	terms     terms
@@ -93,8 +93,8 @@ func (o *fetcher) fetch(r *request, stored found) (outcome, error) {
 	})
 }
 
-// ownCopy leaves out a copy that stood in for r's scheme. What the origin says for that
-// scheme neither renews nor removes it.
+// ownCopy is nil for a copy that was fetched without r's X-Forwarded-Proto. It may answer r,
+// but what the origin says for that scheme neither renews nor removes it.
 func (r *request) ownCopy(stored *segcache.Object) *segcache.Object {
 	if stored != nil && r.fields.Has(forward.Proto) && !r.identified && !variesOn(stored.Head, forward.Proto) {
 		return nil
@@ -164,10 +164,10 @@ func (o *fetcher) revise(r *request, q query, got *reply) (next query, again boo
 		q.gzip = false
 		return q, true
 	}
-	got.placement = got.placeInFile(q.block, int64(r.Cache.BlockSize))
-	got.manifest = got.placement == placed && got.isManifest(r)
+	got.place = got.placeInFile(q.block, int64(r.Cache.BlockSize))
+	got.manifest = got.place == placed && got.isManifest(r)
 	q.block = wholeObject
-	return q, got.placement == perhapsPart || got.manifest && got.IsBlock()
+	return q, got.place == perhapsPart || got.manifest && got.IsBlock()
 }
 
 // publish ends the fill with a reply. stale is the copy that it replaces, or nil.
@@ -180,7 +180,7 @@ func (o *fetcher) publish(f *sharedFill, r *request, q query, got *reply, stale 
 	case got.Status == http.StatusNotModified:
 		got.body.Close()
 		return errUnsettled // nothing was asked that it could answer
-	case got.placement == unusablePart:
+	case got.place == unusablePart:
 		got.body.Close()
 		if stale != nil && stale.IsBlock() && r.speaksForAll() {
 			o.cache.store.Drop(stale)
@@ -252,8 +252,8 @@ func (o *fetcher) decide(r *request, got *reply, stale *segcache.Object) {
 	}
 }
 
-// head asks for the fields that a GET would bring. It comes to nothing where only a GET
-// can tell them, or could get round a failure.
+// head sends a HEAD for the fields that a GET would bring. It gives gotNothing, so that the
+// plan goes on to a GET, where only that can tell them, or a peer may get round a failure.
 func (o *fetcher) head(r *request) (outcome, error) {
 	got, err := o.send(r.ctx, r, query{method: http.MethodHead, block: wholeObject}, r.onInterim)
 	if origin.IsTimeout(err) && len(o.cluster.Peers()) == 0 {

@@ -57,7 +57,7 @@ func (c *peerClient) cannotShare(r *request) bool { return c.private.Has(kindOf(
 func (c *peerClient) notePrivate(r *request) { c.private.Set(kindOf(r), struct{}{}) }
 
 // ask runs q as a fill, so that this node's viewers share one transfer. A peer that
-// fails comes to nothing; the only error is that the origin is too slow for both nodes.
+// fails gives gotNothing; the only error is that the origin is too slow for both nodes.
 func (c *peerClient) ask(r *request, name string, q peerproto.Request) (outcome, error) {
 	peer := c.cluster.Named(name)
 	if peer == nil || peer.Avoided() {

@@ -57,7 +57,7 @@ func newPeerServer(p *Proxy, titles *titles.Library, invalidator *invalidator) *
 }
 
 func (s *peerServer) register() {
-	s.cluster.OnProbe(s.reach.stillInTrouble)
+	s.cluster.OnProbe(s.reach.troubleOrSilence)
 	s.cluster.Handle(peerproto.MethodObject, s.serveObject)
 	s.cluster.Handle(peerproto.MethodWarm, s.serveWarm)
 	s.cluster.Handle(methodFinding, s.filler.encoder.student.serveFinding)
@@ -228,7 +228,7 @@ func (s *peerServer) serveInvalidation(_ context.Context, call *cluster.Call) er
 		return err
 	}
 	if r := s.requestIn(q); r != nil {
-		s.invalidator.here(r)
+		s.invalidator.throughLog(r)
 	}
 	return nil
 }

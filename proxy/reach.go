@@ -64,9 +64,9 @@ func (r *reach) begin(ctx context.Context) (end func(status int)) {
 	}
 }
 
-// stillInTrouble is for what other nodes would wait for. Here a silent origin
-// counts too, long before its requests time out.
-func (r *reach) stillInTrouble() error {
+// troubleOrSilence says whether other nodes should rely on this one to fetch. Unlike trouble,
+// it also counts an origin that is silent, long before its requests time out.
+func (r *reach) troubleOrSilence() error {
 	r.mu.Lock()
 	silent := !r.silentSince.IsZero() && time.Since(r.silentSince) > longSilence
 	r.mu.Unlock()

@@ -31,12 +31,12 @@ func TestASilentOriginKeepsANodeAvoided(t *testing.T) {
 	synctest.Test(t, func(t *testing.T) {
 		var r reach
 		r.begin(t.Context())
-		equal(t, "at once", r.stillInTrouble(), nil)
+		equal(t, "at once", r.troubleOrSilence(), nil)
 		time.Sleep(2 * longSilence)
-		equal(t, "after a silence", r.stillInTrouble(), errOutOfReach)
+		equal(t, "after a silence", r.troubleOrSilence(), errOutOfReach)
 		equal(t, "its own view", r.trouble(), nil)
 		r.begin(t.Context())(http.StatusOK)
-		equal(t, "after another request's answer", r.stillInTrouble(), nil)
+		equal(t, "after another request's answer", r.troubleOrSilence(), nil)
 	})
 }
 

@@ -98,8 +98,7 @@ func (s *responder) prepare(r *request, res *response) (part, error) {
 // carryToken makes a rendered manifest the viewer's own, if the token is in its path.
 func (s *responder) carryToken(r *request, res *response) {
 	if rendered, ok := res.body.(body.InRAM); ok && r.proof.Carrier == access.InPath {
-		audience := manifest.Audience{Sites: r.Table, Site: r.site, Scheme: r.scheme, Host: r.host}
-		own := s.tokens.Carry(manifest.Copy{Head: res.Head, Body: rendered.All()}, audience, r.site.Gate.Segment(r.proof.Pass))
+		own := s.tokens.Carry(manifest.Copy{Head: res.Head, Body: rendered.All()}, r.audience(), r.site.Gate.Segment(r.proof.Pass))
 		res.Head, res.body = own.Head, body.Bytes(own.Body)
 	}
 }

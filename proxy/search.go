@@ -50,7 +50,7 @@ func (s *search) follow(holders []peerproto.Holder, from step, rtt func(node str
 	return steps
 }
 
-// withoutEncodes is for a viewer who has waited enough.
+// withoutEncodes removes the steps that would make a viewer who has waited already wait for a job.
 func withoutEncodes(steps []step) (rest []step) {
 	for _, s := range steps {
 		if s.action != encodeHere && s.action != orderEncode && s.mode != peerproto.Encode {
@@ -61,7 +61,8 @@ func withoutEncodes(steps []step) (rest []step) {
 	return rest
 }
 
-// avoidCutOff is for when the origin has answered this node.
+// avoidCutOff avoids the peers that the origin failed. Call it once the origin has answered
+// this node, which shows the fault to be theirs.
 func (s *search) avoidCutOff(c *cluster.Cluster) {
 	for _, name := range s.cutOff {
 		if peer := c.Named(name); peer != nil {

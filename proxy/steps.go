@@ -6,8 +6,8 @@ import (
 	"ravencache/proxy/internal/peerproto"
 )
 
-// takeSteps stops at the first step that comes to something. A peer or an encoder
-// that fails comes to nothing; an error is final.
+// takeSteps goes on while steps give gotNothing, as a peer or an encoder that fails does.
+// An answer from the home may put further steps first. An error is final.
 func (f *filler) takeSteps(r *request, stored found, p plan) (outcome, error) {
 	search := &search{advice: p.advice}
 	defer search.end()
@@ -26,7 +26,7 @@ func (f *filler) takeSteps(r *request, stored found, p plan) (outcome, error) {
 			steps = append(search.follow(got.referral.Holders, taken, f.rttOf), steps...)
 		case got.kind == peerCutOff:
 			search.cutOff, steps = append(search.cutOff, taken.node), withoutEncodes(steps)
-		case got.kind == fetchAtAsker && r.asker == nil: // the next step
+		case got.kind == fetchAtAsker && r.asker == nil: // the fetch is already among the steps
 		case got.kind != gotNothing:
 			return got, nil
 		case r.ctx.Err() != nil:
@@ -80,8 +80,8 @@ func (f *filler) take(r *request, stored found, steps []step, search *search) (o
 	return outcome{}, nil
 }
 
-// askHome may be told to fetch. Others may be sent here before that answer has arrived, so
-// the intent comes first.
+// askHome notes this node's intent to fetch before it asks. If the home tells it to fetch,
+// the home may refer others here before that answer has arrived.
 func (f *filler) askHome(r *request, stored found, home string, s *search) (outcome, error) {
 	if r.purpose != peerproto.ForWorkAhead {
 		s.releases = append(s.releases, f.arbiter.claims.intents.Begin(claimKey(r)))

@@ -95,7 +95,8 @@ func (s *student) findExample(r *request, order encodeOrder, guess pairs.Guess) 
 	}
 }
 
-// learnFrom is for a segment that its viewer is about to get from the origin, although it has a source.
+// learnFrom takes r's segment as an example if the pair needs one. Its viewer is about to get
+// it from the origin, although it has a source.
 func (s *student) learnFrom(r *request, order encodeOrder, why transrate.Reason) {
 	if f := s.stateOf(r, order.rung).Finding; f == nil || f.WantsExamples() || why == transrate.ReasonUnlearned {
 		s.study(r.derive(r.key, peerproto.ForSupport), order)
@@ -152,7 +153,7 @@ func (s *student) compare(example *request, order encodeOrder, before *transrate
 
 func (s *student) adopt(pair string, f *transrate.Finding) {
 	if wrong := s.pairs.Adopt(pair, f); wrong != "" {
-		s.invalidator.keys(wrong)
+		s.invalidator.logKeys(wrong)
 	}
 }
 

@@ -32,7 +32,7 @@ var (
 // shared, so one that waits for a peer cannot end up waiting for itself.
 type Source uint8
 
-// The sources. All but the origin give up when nobody waits for them.
+// The sources. All but the origin give up when nobody waits for them. Those from Home on are peers.
 const (
 	Origin Source = iota
 	Encoder

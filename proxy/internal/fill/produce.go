@@ -16,8 +16,8 @@ import (
 // that has the last byte can then count on a hit, and a slow disk costs little.
 const commitWait = 50 * time.Millisecond
 
-// ErrOverflow means that a body of unknown size has passed its limit. The rest of it goes to
-// the first reader to get there.
+// ErrOverflow means that a body has outgrown its spool, by its size or for want of room. The
+// rest of it goes to the first reader to get there.
 var ErrOverflow = errors.New("the body outgrew cache.max_object_size")
 
 // Keep stores a complete body.

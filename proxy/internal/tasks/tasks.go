@@ -6,7 +6,7 @@ import (
 	"sync"
 )
 
-// maxOptional bounds revalidations and work ahead together.
+// maxOptional bounds the work of TryGo: revalidations, work ahead, reading ahead and studies.
 const maxOptional = 256
 
 // Group is safe for concurrent use.

@@ -1,5 +1,6 @@
 // Package waits knows for which objects a node is waiting on something outside itself:
-// the origin, a peer or an encoder. Only such a wait earns heartbeats to a peer that asked.
+// the origin, a peer or an encoder. A peer that asked for an object gets heartbeats only during
+// such a wait, so that it soon gives up on a node that is stuck in itself.
 package waits
 
 import (
