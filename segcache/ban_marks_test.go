@@ -1,13 +1,11 @@
 package segcache
 
 import (
-	"context"
 	"os"
 	"path/filepath"
 	"testing"
 	"time"
 
-	"ravencache/internal/pause"
 	"ravencache/internal/purge"
 )
 
@@ -73,13 +71,7 @@ func TestAFloodOfInvalidationsSweepsBeforeAnyIsForgotten(t *testing.T) {
 			t.Fatal("it was forgotten first")
 		}
 	}
-	ctx, cancel := context.WithTimeout(t.Context(), time.Minute)
-	defer cancel()
-	for s.Stats().Objects > 0 {
-		if !pause.For(ctx, time.Millisecond) {
-			t.Fatal("no sweep")
-		}
-	}
+	eventually(t, "a sweep", func() bool { return s.Stats().Objects == 0 })
 }
 
 func TestADamagedListOfPurgesOfEitherReleasePurgesEverything(t *testing.T) {
@@ -89,12 +81,12 @@ func TestADamagedListOfPurgesOfEitherReleasePurgesEverything(t *testing.T) {
 		if err := s.Purge(Purge{Target: "/other"}); err != nil {
 			t.Fatal(err)
 		}
-		putHead(t, s, headOf("s/x", []byte("x")))
+		mustPut(t, s, "s/x", []byte("x"))
 		s.Close()
 		if err := os.WriteFile(filepath.Join(dir, "notes", note), []byte("damaged"), 0o600); err != nil {
 			t.Fatal(err)
 		}
-		s = afterRestart(t, dir, func(s *Store) { putHead(t, s, headOf("s/later", []byte("x"))) })
+		s = afterRestart(t, dir, func(s *Store) { mustPut(t, s, "s/later", []byte("x")) })
 		if get(s, "s/x") != nil || get(s, "s/later") == nil {
 			t.Errorf("%s: it must cover what was stored before, and only that", note)
 		}

@@ -15,7 +15,7 @@ import (
 const (
 	// maxBans bounds the purges, the invalidations and the outdated keys, each.
 	maxBans = 1 << 16
-	// The logs take these parts of the room for notes, or these bytes if that is more.
+	// A log may take the room for notes divided by its share, or its minimum if that is more.
 	purgesShare, minPurgeBytes               = 3, 192 << 10
 	invalidationsShare, minInvalidationBytes = 4, 32 << 10
 
@@ -34,13 +34,6 @@ type upkeep struct {
 	savePurges, saveInvalidations, sweep chan struct{}
 
 	importedNote bool // the first release's is still to be removed
-}
-
-func wake(worker chan struct{}) {
-	select {
-	case worker <- struct{}{}:
-	default:
-	}
 }
 
 // vitalNotes are synced, and go past their budget if they must.
@@ -92,7 +85,7 @@ func (s *Store) invalidated(orders []purge.Order) {
 	}
 }
 
-// sweepForever also keeps the logs saved.
+// sweepForever removes what the logs have banned, and keeps the logs saved.
 func (s *Store) sweepForever(ctx context.Context) {
 	b := &s.bans
 	var savers sync.WaitGroup

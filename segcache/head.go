@@ -29,16 +29,16 @@ type Head struct {
 
 	SourceKey string // what an edge-made segment was made from
 
-	Manifest   bool // the body is an MPD that parsed
-	Live       bool // a dynamic MPD
-	Splice     bool // an MPD that names a configured origin
+	Manifest   bool // the body is a manifest that parsed, of DASH or HLS
+	Live       bool // a manifest that may change at any moment
+	Splice     bool // a manifest that names a configured origin
 	SawOrigin  bool // fetched for a request with an Origin field
 	Incomplete bool // the origin gave no way to tell a cut body from a whole one
 	Decoded    bool // a manifest that came gzipped; its validators are those of the origin's bytes
 
 	// Credentialed says that it was fetched with credentials, and is not marked as public.
 	Credentialed bool
-	// BadManifest marks one that did not parse. It may be live, so it gets no default lifetime.
+	// BadManifest marks a manifest that did not parse. It may be live, so it gets no default lifetime.
 	BadManifest bool
 
 	clearance clearance

@@ -21,11 +21,7 @@ func openObjects(dir string) (n int) {
 
 func TestAFileStaysOpenOnlyWhileItIsCurrentAndInUse(t *testing.T) {
 	first, second := bytes.Repeat([]byte{1}, 2*maxInMemory), bytes.Repeat([]byte{2}, 2*maxInMemory)
-	replace := func(t *testing.T, s *Store) {
-		if err := put(s, headOf("a", second), second); err != nil {
-			t.Fatal(err)
-		}
-	}
+	replace := func(t *testing.T, s *Store) { mustPut(t, s, "a", second) }
 	for name, end := range map[string]func(*testing.T, *Store){
 		"replaced": replace,
 		"replaced while it is read": func(t *testing.T, s *Store) {

@@ -16,6 +16,7 @@ import (
 // one it holds the head, and the kernel's page cache feeds sendfile.
 const maxInMemory = 96 << 10
 
+// promoteOneIn is how many reads from the disk there are for each that a full RAM tier is offered.
 const promoteOneIn = 16
 
 // Object is a stored response. Its body is in RAM, or is had from Store.Open.
@@ -27,7 +28,7 @@ type Object struct {
 	Rendered atomic.Pointer[[]byte]
 
 	id      uint64
-	loan    *[]byte // holds Body, unless the RAM tier does
+	pooled  *[]byte // the buffer that holds Body, unless the RAM tier does
 	path    string  // empty for an object that is only held in RAM
 	serial  uint32
 	edition uint16
@@ -87,14 +88,14 @@ func (s *Store) getStored(id uint64) (o *Object, fromDisk bool) {
 	case promote:
 		err = s.readWhole(o, make([]byte, size))
 	default:
-		o.loan = s.borrow(size)
-		err = s.readWhole(o, *o.loan)
+		o.pooled = s.pooledBuffer(size)
+		err = s.readWhole(o, *o.pooled)
 	}
 	if err != nil {
 		s.discard(o, err)
 		return nil, false
 	}
-	if o.loan == nil {
+	if o.pooled == nil {
 		s.ram.Set(id, o, o.weight()+int64(cap(o.Body)))
 	}
 	return o, true
@@ -153,7 +154,7 @@ func (s *Store) readWhole(o *Object, buffer []byte) error {
 	return nil
 }
 
-func (s *Store) borrow(size int64) *[]byte {
+func (s *Store) pooledBuffer(size int64) *[]byte {
 	if buffer, ok := s.buffers[size/diskPage].Get().(*[]byte); ok {
 		return buffer
 	}
@@ -164,9 +165,9 @@ func (s *Store) borrow(size int64) *[]byte {
 // Done lets the store use an object's buffer again. It is optional, and only for
 // a caller that got the object from Get and shared it with nobody.
 func (s *Store) Done(o *Object) {
-	if o.loan != nil {
-		s.buffers[len(*o.loan)/diskPage].Put(o.loan)
-		o.loan, o.Body = nil, nil
+	if o.pooled != nil {
+		s.buffers[len(*o.pooled)/diskPage].Put(o.pooled)
+		o.pooled, o.Body = nil, nil
 	}
 }
 

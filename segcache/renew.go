@@ -81,6 +81,7 @@ func restricts(head, former *Head) bool {
 		head.NeverStale && !former.NeverStale || head.Credentialed && !former.Credentialed
 }
 
+// awaitTidier waits, at most for restrictionWait, until an object's file is renewed or deleted.
 func (s *Store) awaitTidier(id uint64) {
 	ctx, cancel := context.WithTimeout(context.Background(), restrictionWait)
 	defer cancel()
@@ -112,7 +113,7 @@ func (s *Store) queueRenewal(fresh *Object) (queued bool) {
 	}
 	s.entries[fresh.id] = e
 	s.renewals.add(fresh)
-	s.wakeTidier()
+	wake(s.chores)
 	return true
 }
 

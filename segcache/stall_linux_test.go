@@ -9,10 +9,7 @@ import (
 	"testing"
 	"time"
 
-	"go.uber.org/zap"
 	"golang.org/x/sys/unix"
-
-	"ravencache/raven"
 )
 
 // block makes each open of a file wait in the kernel, by taking a lease on it.
@@ -121,7 +118,7 @@ func TestNotesWaitForNoStalledDiskAndAreWrittenAfterIt(t *testing.T) {
 	s.Close()
 	release()
 	eventually(t, "the directory to be free", func() bool {
-		s, _ = Open(optionsFor(dir))
+		s, _ = Open(optionsFor(dir, 16<<20))
 		return s != nil
 	})
 	defer s.Close()
@@ -129,12 +126,6 @@ func TestNotesWaitForNoStalledDiskAndAreWrittenAfterIt(t *testing.T) {
 	if vital, err := s.Notes().Load("vital"); string(title) != "title" || string(vital) != "vital" {
 		t.Errorf("%q, %q, %v", title, vital, err)
 	}
-}
-
-func optionsFor(dir string) Options {
-	policy := raven.DefaultOptions()
-	policy.Capacity = Capacity(16 << 20)
-	return Options{Dir: dir, Size: 16 << 20, Memory: 1 << 20, Policy: raven.NewCache(policy), Log: zap.NewNop()}
 }
 
 func TestAStoreStartsWithoutAStalledDiskAndTakesItOverLater(t *testing.T) {
@@ -157,7 +148,7 @@ func TestAStoreStartsWithoutAStalledDiskAndTakesItOverLater(t *testing.T) {
 			}
 
 			release := block(t, dir+"/FORMAT")
-			s, err := Open(optionsFor(dir))
+			s, err := Open(optionsFor(dir, 16<<20))
 			if err != nil {
 				t.Fatal(err)
 			}

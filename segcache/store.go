@@ -126,6 +126,14 @@ func Open(o Options) (*Store, error) {
 	return s, nil
 }
 
+// wake signals a worker, unless a signal is already waiting for it.
+func wake(worker chan struct{}) {
+	select {
+	case worker <- struct{}{}:
+	default:
+	}
+}
+
 func (s *Store) reportStall(stalled bool) {
 	if stalled {
 		s.log.Error("the disk has stalled; serving from RAM, peers and the origin until it answers", zap.String("dir", s.dir))

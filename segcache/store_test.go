@@ -30,10 +30,14 @@ func TestMain(m *testing.M) {
 	goleak.VerifyTestMain(m)
 }
 
-func openStore(t testing.TB, dir string, size int64) *Store {
+func optionsFor(dir string, size int64) Options {
 	o := raven.DefaultOptions()
 	o.Policy, o.Capacity = raven.LRU, Capacity(size)
-	s, err := Open(Options{Dir: dir, Size: size, Memory: 1 << 20, Policy: raven.NewCache(o), Log: zap.NewNop()})
+	return Options{Dir: dir, Size: size, Memory: 1 << 20, Policy: raven.NewCache(o), Log: zap.NewNop()}
+}
+
+func openStore(t testing.TB, dir string, size int64) *Store {
+	s, err := Open(optionsFor(dir, size))
 	if err != nil {
 		t.Fatal(err)
 	}

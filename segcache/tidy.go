@@ -77,14 +77,7 @@ func (g *garbage) objects() (ids []uint64) {
 
 func (s *Store) throwAway(it raven.Item, e entry) {
 	s.garbage.add(deadFile{it.Key, fileName(it, e), it.Size})
-	s.wakeTidier()
-}
-
-func (s *Store) wakeTidier() {
-	select {
-	case s.chores <- struct{}{}:
-	default:
-	}
+	wake(s.chores)
 }
 
 // diskCall is a lane's Do, or its Watch.

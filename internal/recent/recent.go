@@ -1,5 +1,5 @@
-// Package recent is a bounded map for the path of a hit. Unlike a strict LRU it changes no
-// shared state on a read: an entry that was read gets a second chance when its turn comes to go.
+// Package recent is a bounded map for the path of a hit. Unlike in a strict LRU, a read
+// reorders nothing: it marks the entry, which then gets a second chance when its turn comes to go.
 package recent
 
 import (

@@ -112,7 +112,7 @@ func (f File) Load(size int64) (warm bool, err error) {
 	if size = min(size, rawfile.WarmSpan); size == 0 {
 		return false, nil
 	}
-	from := size - 1 // where the page cache cannot be asked or believed, one byte tries it
+	from := size - 1 // where the page cache cannot be asked or believed, one byte tests the disk
 	if f.disk.kind() == rawfile.Transparent {
 		if !f.Raw.IsCached(0, size) {
 			from = 0
