@@ -12,6 +12,7 @@ import (
 	"ravencache/internal/httpcache"
 	"ravencache/internal/logging"
 	"ravencache/internal/origin"
+	"ravencache/internal/stats"
 	"ravencache/proxy/internal/fill"
 	"ravencache/proxy/internal/forward"
 	"ravencache/proxy/internal/memo"
@@ -215,7 +216,17 @@ func (c *collapser) stream(f *sharedFill, r *request, res *response, from io.Rea
 		f.HandOver(responded(res), from)
 		return
 	}
-	cut := f.Stream(responded(res), from, res.Size, int64(r.Cache.MaxObjectSize), keep)
+	limit := int64(r.Cache.MaxObjectSize)
+	cut := f.Stream(responded(res), from, res.Size, limit, keep)
+	switch {
+	case res.trail.route != stats.Origin: // a peer has it, or knows why not
+	case res.Size > limit || errors.Is(cut, fill.ErrOverflow):
+		c.cache.decline(r, "it is larger than cache.max_object_size, and could not be fetched in blocks")
+	case f.IsExclusive() || errors.Is(cut, spool.ErrNoRoom):
+		c.cache.decline(r, "there was no room for its body while it arrived")
+	case cut != nil:
+		c.cache.decline(r, "its body was cut short")
+	}
 	if errors.Is(cut, fill.ErrOverflow) {
 		c.oversized.Set(memo.Subject{Key: r.key}, struct{}{})
 	} else if cut != nil && c.tasks.Context().Err() == nil && c.quiet.Allow("cut "+res.trail.route.String()) {

@@ -66,6 +66,8 @@ func whyNotShared(r *request, got *reply, t terms, d *httpcache.Directives, stal
 		return "the request had credentials, and the origin did not mark the response as public"
 	case t.private:
 		return "it was marked private, no-store or Vary: *"
+	case r.checking:
+		return "the origin's copy was fetched only to check a transrated one against it"
 	case r.asked.NoStore:
 		return "the request said no-store"
 	case got.personal:

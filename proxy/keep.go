@@ -17,6 +17,15 @@ import (
 
 const noLifetime = "the origin gave it no lifetime and no validator, or no length"
 
+// The reasons for which a response is not even offered to the disk.
+var (
+	errLiveManifest = errors.New("a live manifest is held only in RAM")
+	errBelowTheTop  = errors.New(`the policy "highest" keeps only the top rung`)
+)
+
+// decline notes why r's object was not stored, for Explain.
+func (c *cache) decline(r *request, why string) { c.declined.Set(memo.Subject{Key: r.key}, why) }
+
 func worthKeeping(head *segcache.Head) bool {
 	usable := head.Lifetime > 0 || !head.NeverStale && head.WhileRevalidate+head.IfError > 0
 	return !head.Incomplete && (usable || httpcache.CanValidate(head.Header))
@@ -32,9 +41,9 @@ func withSize(head *segcache.Head, size int64) *segcache.Head {
 // not take stays in RAM if it is about to be wanted.
 func (c *cache) keepFetched(r *request, head *segcache.Head) fill.Keep {
 	return func(size int64, body io.WriterTo) {
-		head, subject := withSize(head, size), memo.Subject{Key: r.key}
+		head := withSize(head, size)
 		if !worthKeeping(head) {
-			c.declined.Set(subject, noLifetime)
+			c.decline(r, noLifetime)
 			return
 		}
 		if r.ladder != nil && head.Variant != "" {
@@ -44,20 +53,27 @@ func (c *cache) keepFetched(r *request, head *segcache.Head) fill.Keep {
 		if r.weight > 0 && r.ladder != nil {
 			c.policy.Boost(time.Now(), r.ladder, r.weight)
 		}
-		err := segcache.ErrRefused
-		if !head.Live && !r.belowTheTop() {
-			err = c.store.Put(head, body, r.item(head), r.listedAt(head))
+		err := c.put(r, head, body)
+		if err == nil {
+			c.declined.Remove(memo.Subject{Key: r.key})
+			return
 		}
-		if err != nil {
-			c.declined.Set(subject, err.Error())
-		} else {
-			c.declined.Remove(subject)
-		}
+		c.decline(r, err.Error())
 		wantedSoon := head.Manifest || r.isLive() || r.purpose != peerproto.ForViewer && r.purpose != peerproto.ForWarming
-		if errors.Is(err, segcache.ErrNoDisk) || errors.Is(err, segcache.ErrRefused) && wantedSoon {
+		if errors.Is(err, segcache.ErrNoDisk) || wantedSoon && !errors.Is(err, segcache.ErrPurged) {
 			c.hold(head, body)
 		}
 	}
+}
+
+func (c *cache) put(r *request, head *segcache.Head, body io.WriterTo) error {
+	switch {
+	case head.Live:
+		return errLiveManifest
+	case r.belowTheTop():
+		return errBelowTheTop
+	}
+	return c.store.Put(head, body, r.item(head), r.listedAt(head))
 }
 
 // keepCopy keeps a second copy of what a peer sent: a replica on disk if the policy

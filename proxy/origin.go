@@ -185,6 +185,7 @@ func (o *fetcher) publish(f *sharedFill, r *request, q query, got *reply, stale 
 		if stale != nil && stale.IsBlock() && r.speaksForAll() {
 			o.cache.store.Drop(stale)
 		}
+		o.cache.decline(r, "the origin answered a range with something other than the block that was asked for")
 		f.Announce(outcome{kind: mustRelay})
 		return nil
 	case got.manifest:
@@ -241,7 +242,7 @@ func (o *fetcher) decide(r *request, got *reply, stale *segcache.Object) {
 	if got.terms.shared {
 		o.traits.learnVary(r.site, forward.NamesIn(got.Variant))
 	} else {
-		o.cache.declined.Set(memo.Subject{Key: r.key}, got.terms.whyNot)
+		o.cache.decline(r, got.terms.whyNot)
 	}
 	switch {
 	case got.Status >= http.StatusMultipleChoices || r.asked.NoStore: // the site's settings cannot help these

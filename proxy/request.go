@@ -63,6 +63,7 @@ type request struct {
 
 	asker    *asker // the peer that passed the request on
 	noEncode bool
+	checking bool    // it fetches the origin's copy of an edge-made segment, only to compare the two
 	weight   float64 // of a title that is being warmed
 }
 
@@ -92,7 +93,7 @@ func (r *request) derive(key string, why peerproto.Purpose) *request {
 func (r *request) onOwnBehalf(why peerproto.Purpose) *request {
 	own := *r
 	own.purpose, own.method, own.asked = why, http.MethodGet, httpcache.Directives{}
-	own.asker, own.onInterim = nil, nil
+	own.asker, own.onInterim, own.checking = nil, nil, false
 	return &own
 }
 

@@ -89,10 +89,16 @@ func (s *student) findExample(r *request, order encodeOrder, guess pairs.Guess) 
 		}
 	}
 	if guess.Key != "" && guess.Key != r.key && r.canWaitForStudy() {
-		example := r.derive(guess.Key, peerproto.ForSupport)
-		example.asked.NoStore = true // viewers may be resuming the made one
-		s.study(example, encodeOrder{order.rung, guess.Holder})
+		s.study(r.checkOf(guess), encodeOrder{order.rung, guess.Holder})
 	}
+}
+
+// checkOf asks for the origin's copy of a segment that was made on a guess. That copy is not
+// stored, since viewers may be resuming the made one.
+func (r *request) checkOf(guess pairs.Guess) *request {
+	example := r.derive(guess.Key, peerproto.ForSupport)
+	example.asked.NoStore, example.checking = true, true
+	return example
 }
 
 // learnFrom takes r's segment as an example if the pair needs one. Its viewer is about to get
