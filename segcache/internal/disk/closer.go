@@ -1,6 +1,7 @@
 package disk
 
 import (
+	"slices"
 	"sync"
 	"sync/atomic"
 	"time"
@@ -48,13 +49,15 @@ func (c *closer) flush() {
 	batch := c.batch
 	c.batch = nil
 	c.mu.Unlock()
-	_ = c.lane.Watch(func() error {
-		for _, f := range batch {
-			f.Close()
-			c.unclosed.Add(-1)
-		}
-		return nil
-	})
+	for files := range slices.Chunk(batch, closeAtOnce) { // a backlog must not pass for one slow call
+		_ = c.lane.Watch(func() error {
+			for _, f := range files {
+				f.Close()
+				c.unclosed.Add(-1)
+			}
+			return nil
+		})
+	}
 }
 
 // FinishClosing waits until the files that were given to Close are closed.

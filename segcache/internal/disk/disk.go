@@ -1,10 +1,10 @@
 // Package disk makes a store's system calls, so that a disk that stops answering
 // holds up nobody for long.
 //
-// Each call that may block runs in a lane. One that outlasts its lane's patience
-// stalls the lane: those who wait in it get ErrStalled, and so do new callers, until
-// the late calls have returned. The lanes stall separately, so a disk that is slow
-// to write still serves hits.
+// Each call that may block runs in a lane. One that outlasts its lane's patience, and not
+// for want of CPU, stalls the lane: those who wait in it get ErrStalled, and so do new
+// callers, until the late calls have returned. The lanes stall separately, so a disk that
+// is slow to write still serves hits.
 package disk
 
 import (

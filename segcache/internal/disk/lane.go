@@ -2,13 +2,18 @@ package disk
 
 import (
 	"fmt"
-	"sync"
+	"runtime"
 	"sync/atomic"
 	"time"
 )
 
-// maxCalls bounds the threads that one lane's callers can leave in the kernel.
-const maxCalls = 256
+const (
+	// maxCalls bounds the threads that one lane's callers can leave in the kernel.
+	maxCalls = 256
+	// looks is how often a call is looked at before it counts as late. That is more than the
+	// system calls that one call makes, since each of them may cost it a turn.
+	looks = 10
+)
 
 // The ways in which a call is given up.
 var (
@@ -48,28 +53,40 @@ func (l *Lane) release() {
 // Watch makes a call and waits for it however long it takes. It is for work that no
 // request waits for.
 func (l *Lane) Watch(call func() error) error {
-	var mu sync.Mutex
-	var returned, late bool
-	// The verdict takes two steps, so that a process that was itself stopped has a
-	// moment in which to see its call return.
-	lastMoment := l.patience / 5
-	timer := time.AfterFunc(l.patience-lastMoment, func() {
-		time.AfterFunc(lastMoment, func() {
-			mu.Lock()
-			defer mu.Unlock()
-			if late = !returned; late {
-				l.hold()
-			}
-		})
+	deadline, returned := time.Now().Add(l.patience), make(chan struct{})
+	defer close(returned)
+	firstLook := time.AfterFunc(l.patience/looks, func() {
+		if l.isLate(deadline, returned) {
+			l.hold()
+			<-returned
+			l.release()
+		}
 	})
-	err := call()
-	timer.Stop()
-	mu.Lock()
-	defer mu.Unlock()
-	if returned = true; late {
-		l.release()
+	defer firstLook.Stop()
+	return call()
+}
+
+// isLate reports a call that has passed its deadline through no want of CPU.
+//
+// On a busy core, a goroutine that comes out of a system call waits in the scheduler's queue,
+// perhaps for longer than any patience. So isLate goes through that queue before each look,
+// which gives the call a turn too. It also pauses each time, however late it is, so that a
+// process that was stopped has a moment in which to see its call return.
+func (l *Lane) isLate(deadline time.Time, returned <-chan struct{}) bool {
+	for left := time.Duration(looks - 1); left > 0; left-- {
+		select {
+		case <-returned:
+			return false
+		case <-time.After(max(time.Until(deadline)/left, l.patience/looks/5)):
+			runtime.Gosched()
+		}
 	}
-	return err
+	select {
+	case <-returned:
+		return false
+	default:
+		return true
+	}
 }
 
 // Do makes a call, and gives up if the lane stalls. The call may then still be

@@ -2,8 +2,10 @@ package disk
 
 import (
 	"errors"
+	"runtime"
 	"slices"
 	"sync"
+	"sync/atomic"
 	"testing"
 	"testing/synctest"
 	"time"
@@ -48,6 +50,36 @@ func TestASlowCallIsNoStall(t *testing.T) {
 			t.Errorf("%v, %d stalls", err, d.Stalls())
 		}
 	})
+}
+
+func TestOnABusyCoreOnlyACallThatWaitsForTheDiskIsLate(t *testing.T) {
+	defer runtime.GOMAXPROCS(runtime.GOMAXPROCS(1))
+	var over atomic.Bool
+	var others sync.WaitGroup
+	defer others.Wait()
+	defer over.Store(true)
+	for range 3 { // each keeps the core for 10 ms, until it is preempted
+		others.Go(func() {
+			for !over.Load() {
+				continue
+			}
+		})
+	}
+	d := New(Patience{Request: 5 * time.Millisecond}, nil)
+	err := d.Reads.Do(func() error {
+		for range 6 {
+			runtime.Gosched() // as after a system call that has lost its processor
+		}
+		return nil
+	})
+	if err != nil || d.Stalls() != 0 {
+		t.Errorf("a call that waited for the CPU: %v, %d stalls", err, d.Stalls())
+	}
+	answer := make(chan error)
+	defer close(answer)
+	if err := d.Reads.Do(func() error { return <-answer }); !errors.Is(err, ErrStalled) {
+		t.Errorf("a call that is stuck: %v", err)
+	}
 }
 
 func TestOnlySoManyCallsAreLeftInTheKernel(t *testing.T) {
