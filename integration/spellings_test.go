@@ -73,6 +73,28 @@ func TestAPurgeFindsAnObjectByAPublicURLWithAPath(t *testing.T) {
 	equal(t, "version after the purge", string(node.Get(target).Body), "1")
 }
 
+func TestALocationStaysUnderAPublicURLWithAPath(t *testing.T) {
+	const publicURL = "https://video.example/edge"
+	origin := bb.NewOrigin(t, func(w http.ResponseWriter, r *http.Request) {
+		to := strings.Replace(r.URL.Query().Get("to"), "ORIGIN", r.Host, 1)
+		bb.SetFields(w, "Location: "+to, "Content-Location: "+to, cacheable)
+		w.WriteHeader(http.StatusFound)
+	})
+	node := bb.StartNode(t, origin.URL, "public_url="+publicURL)
+	for to, want := range map[string]string{
+		"/a/b": "/edge/a/b", "http://ORIGIN/a/b": publicURL + "/a/b", "b": "b", "//other.example/b": "//other.example/b",
+	} {
+		for range 2 { // a miss and a hit
+			fields := node.Get("/a/go?to=" + to).Header
+			equal(t, "Location", fields.Get("Location"), want)
+			equal(t, "Content-Location", fields.Get("Content-Location"), want)
+		}
+	}
+	guarded, token := bb.StartNode(t, origin.URL, requiringEdgeAuth("public_url="+publicURL)...), edgeTokenFor(t, "/*")
+	location := guarded.Get("/a/go?to=/a/b&token=" + token).Header.Get("Location")
+	equal(t, location+" has the token below the path", strings.HasPrefix(location, "/edge/token=") && strings.HasSuffix(location, "/a/b"), true)
+}
+
 func TestAPurgeByTheOriginsURLCoversEverySiteOfThatOrigin(t *testing.T) {
 	const target = "/shows/1.m4s"
 	var version atomic.Int64

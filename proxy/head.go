@@ -93,7 +93,7 @@ func (c *commonFields) setOn(h http.Header) {
 func (c *commonFields) relocate(h http.Header) {
 	for _, name := range [...]string{"Location", "Content-Location"} {
 		if len(h[name]) == 1 {
-			if rewritten, ok := c.r.towardsClient(h[name][0]); ok {
+			if rewritten, ok := c.r.forViewer(h[name][0]); ok {
 				h[name] = []string{rewritten}
 			}
 		}

@@ -15,6 +15,15 @@ func (r *request) towardsClient(location string) (string, bool) {
 	return r.Table.ToNode(r.site, r.scheme, r.host, location)
 }
 
+// forViewer is towardsClient below the path of public_url, which a balancer strips before the node sees it.
+func (r *request) forViewer(location string) (string, bool) {
+	rewritten, ok := r.towardsClient(location)
+	if ok && strings.HasPrefix(rewritten, "/") {
+		rewritten = r.root().Base + rewritten
+	}
+	return rewritten, ok
+}
+
 // resolve finds the key that a Location names, if it lies in the same site.
 func (r *request) resolve(location string) (key string, ok bool) {
 	if indexed, ok := r.Table.ToIndex(r.site, location); ok {
