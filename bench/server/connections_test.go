@@ -46,7 +46,7 @@ func crowd(b *testing.B, p protocol) {
 		if i%4 == 0 {
 			target = fmt.Sprint("/miss", i)
 		}
-		// A thousand misses at once would keep one core from the disk for long enough to pass for a stall.
+		// A thousand misses at once would overflow the write queue, and so not all be stored.
 		if askAndNeverRead(b, p, s, target, i%3 == 0); i%200 == 199 {
 			bb.Eventually(b, "the misses", func() bool { return node.Status().Cache.Objects >= before+(i+1)/4 })
 		}
