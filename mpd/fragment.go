@@ -16,9 +16,9 @@ func SniffFragment(prefix []byte) (isFragment, decided bool) {
 	}
 }
 
-// SpliceFragment is Splice, or with rooted SpliceRooted, for such a document.
-func SpliceFragment(body []byte, rewrite func(url string) (string, bool), rooted bool) (out []byte, changed bool, err error) {
-	return splice(body, (*document).forest, rewrite, rooted)
+// SpliceFragment is SpliceRooted for such a document.
+func SpliceFragment(body []byte, rewrite func(url string) (string, bool)) (out []byte, changed bool, err error) {
+	return splice(body, (*document).forest, rewrite, true)
 }
 
 // forest reads a document that may have any root element, or several, under one that stands for them.

@@ -266,7 +266,7 @@ func TestPackagersPlaylistsAreIndexedInEitherOrder(t *testing.T) {
 func TestPackagersPlaylistsChangeOnlyInTheirURLs(t *testing.T) {
 	for name, s := range styles() {
 		for _, text := range []string{s.multivariant, s.media} {
-			out, changed, err := Splice(at(origin, text), toNode, true)
+			out, changed, err := Splice(at(origin, text), toNode)
 			equal(t, name, string(out), string(at(node, text)))
 			equal(t, name+", changed", changed, strings.Contains(text, "@/"))
 			equal(t, name+", error", err, nil)

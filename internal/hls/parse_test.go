@@ -137,10 +137,10 @@ func FuzzPlaylist(f *testing.F) {
 		f.Add(at(origin, s.media))
 	}
 	f.Fuzz(func(t *testing.T, body []byte) {
-		if out, changed, _ := Splice(body, func(url string) (string, bool) { return url, true }, true); changed || !bytes.Equal(out, body) {
+		if out, changed, _ := Splice(body, func(url string) (string, bool) { return url, true }); changed || !bytes.Equal(out, body) {
 			t.Fatalf("a splice that rewrites nothing gave %q", out)
 		}
-		_, _, _ = Splice(body, toNode, true)
+		_, _, _ = Splice(body, toNode)
 		p, err := Parse(body, origin+"/t/m.m3u8", nil)
 		if err != nil {
 			return

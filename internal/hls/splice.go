@@ -2,14 +2,13 @@ package hls
 
 import "strings"
 
-// Splice offers each http, https or scheme-relative URL of a playlist to rewrite, and with
-// rooted also those that start with a single slash. Every other byte stays. If nothing
-// changes, or on an error, out is body itself.
-func Splice(body []byte, rewrite func(url string) (string, bool), rooted bool) (out []byte, changed bool, err error) {
+// Splice offers each http, https, scheme-relative or root-relative URL of a playlist to rewrite.
+// Every other byte stays. If nothing changes, or on an error, out is body itself.
+func Splice(body []byte, rewrite func(url string) (string, bool)) (out []byte, changed bool, err error) {
 	if err := check(body); err != nil {
 		return body, false, err
 	}
-	s := splicer{text: string(body), rewrite: rewrite, rooted: rooted, defined: variables{}, moved: map[string]bool{}}
+	s := splicer{text: string(body), rewrite: rewrite, defined: variables{}, moved: map[string]bool{}}
 	for l := range lines(s.text) {
 		switch l.tag {
 		case "", "EXT-X-PREFETCH": // the tag is of an earlier form of low latency
@@ -33,7 +32,6 @@ func Splice(body []byte, rewrite func(url string) (string, bool), rooted bool) (
 type splicer struct {
 	text    string
 	rewrite func(string) (string, bool)
-	rooted  bool
 	defined variables       // as the origin wrote them
 	moved   map[string]bool // the variables whose values were rewritten
 
@@ -74,7 +72,7 @@ func (s *splicer) offer(written piece) (rewritten bool) {
 		return false
 	}
 	url, _ := s.defined.expand(written.text)
-	if len(url) > maxURLLength || !isAbsolute(url) && (!s.rooted || !strings.HasPrefix(url, "/")) {
+	if len(url) > maxURLLength || !isAbsolute(url) && !strings.HasPrefix(url, "/") {
 		return false
 	}
 	replacement, ok := s.rewrite(url)

@@ -49,7 +49,7 @@ func MakeCopy(stored *segcache.Head, body []byte, a Audience) Copy {
 	head.Header = stored.Header.Clone()
 	if head.Splice {
 		toNode := func(url string) (string, bool) { return a.Sites.ReferenceToNode(a.Site, a.Scheme, a.Host, url) }
-		if spliced, _, err := FormatOf(body).SpliceRooted(body, toNode); err == nil {
+		if spliced, _, err := FormatOf(body).Splice(body, toNode); err == nil {
 			body = spliced
 		}
 	}

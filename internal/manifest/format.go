@@ -26,11 +26,9 @@ type Format interface {
 	// Parse reads a manifest that was served from the URL base. imports are the Variables
 	// of the manifest that names it, or nil.
 	Parse(body []byte, base string, imports map[string]string) (Document, error)
-	// Splice replaces the URLs that rewrite takes, and leaves every other byte.
+	// Splice offers rewrite the absolute URLs, and those that start with a single slash where
+	// they lead to the manifest's own host. It replaces those that rewrite takes, and leaves every other byte.
 	Splice(body []byte, rewrite Rewrite) (out []byte, changed bool, err error)
-	// SpliceRooted also offers the URLs that start with a single slash, where they
-	// lead to the manifest's own host.
-	SpliceRooted(body []byte, rewrite Rewrite) (out []byte, changed bool, err error)
 }
 
 // Rewrite gives the URL that replaces another, if any does.

@@ -41,10 +41,6 @@ func (dash) Parse(body []byte, base string, _ map[string]string) (Document, erro
 }
 
 func (dash) Splice(body []byte, rewrite Rewrite) ([]byte, bool, error) {
-	return mpd.Splice(body, rewrite)
-}
-
-func (dash) SpliceRooted(body []byte, rewrite Rewrite) ([]byte, bool, error) {
 	return mpd.SpliceRooted(body, rewrite)
 }
 
@@ -63,11 +59,7 @@ func (playlist) Parse(body []byte, base string, imports map[string]string) (Docu
 }
 
 func (playlist) Splice(body []byte, rewrite Rewrite) ([]byte, bool, error) {
-	return hls.Splice(body, rewrite, false)
-}
-
-func (playlist) SpliceRooted(body []byte, rewrite Rewrite) ([]byte, bool, error) {
-	return hls.Splice(body, rewrite, true)
+	return hls.Splice(body, rewrite)
 }
 
 // dashFragment is an MPD patch, or the remote elements that an xlink:href names.
@@ -86,9 +78,5 @@ func (dashFragment) Parse(body []byte, _ string, _ map[string]string) (Document,
 }
 
 func (dashFragment) Splice(body []byte, rewrite Rewrite) ([]byte, bool, error) {
-	return mpd.SpliceFragment(body, rewrite, false)
-}
-
-func (dashFragment) SpliceRooted(body []byte, rewrite Rewrite) ([]byte, bool, error) {
-	return mpd.SpliceFragment(body, rewrite, true)
+	return mpd.SpliceFragment(body, rewrite)
 }

@@ -39,7 +39,7 @@ func TestDocumentsThatManifestsLeadToAreSpliced(t *testing.T) {
 		if is, _ := Sniff(bytes.NewReader(body), false); !is {
 			t.Errorf("not recognised: %s", body)
 		}
-		if out, _, err := FormatOf(body).SpliceRooted(body, toEdge); err != nil || !bytes.Equal(out, atHost("edge.test", text)) {
+		if out, _, err := FormatOf(body).Splice(body, toEdge); err != nil || !bytes.Equal(out, atHost("edge.test", text)) {
 			t.Errorf("got %s, %v", out, err)
 		}
 	}
@@ -82,11 +82,11 @@ func FuzzCompanions(f *testing.F) {
 	f.Fuzz(func(t *testing.T, body []byte) {
 		sniffAll(body)
 		for _, format := range []Format{dashFragment{}, steering{}} {
-			out, changed, err := format.SpliceRooted(body, toEdge)
+			out, changed, err := format.Splice(body, toEdge)
 			if !changed && !bytes.Equal(out, body) {
 				t.Fatalf("unchanged, and yet %q", out)
 			}
-			if _, _, again := format.SpliceRooted(out, toEdge); err == nil && again != nil {
+			if _, _, again := format.Splice(out, toEdge); err == nil && again != nil {
 				t.Fatalf("the splice broke it: %q, %v", out, again)
 			}
 		}

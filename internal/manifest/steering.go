@@ -51,16 +51,7 @@ func (steering) Parse([]byte, string, map[string]string) (Document, error) {
 	return Document{Manifest: new(mpd.Manifest), Companion: true}, nil
 }
 
-func (s steering) Splice(body []byte, rewrite Rewrite) ([]byte, bool, error) {
-	return s.SpliceRooted(body, func(url string) (string, bool) {
-		if !strings.Contains(url, "//") {
-			return "", false
-		}
-		return rewrite(url)
-	})
-}
-
-func (steering) SpliceRooted(body []byte, rewrite Rewrite) ([]byte, bool, error) {
+func (steering) Splice(body []byte, rewrite Rewrite) ([]byte, bool, error) {
 	text := bytes.TrimPrefix(body, []byte(utf8BOM))
 	s := jsonSplicer{text: text, decoder: json.NewDecoder(bytes.NewReader(text)), rewrite: rewrite}
 	s.decoder.UseNumber()

@@ -76,7 +76,7 @@ func (c *TokenCarrier) templateOf(shared Copy, a Audience, root site.Root) templ
 		return template{}
 	}
 	text, rebased := mpd.WithOwnBase(text)
-	text, marked, err := FormatOf(text).SpliceRooted(text, func(url string) (string, bool) { return a.Sites.WithToken(a.Site, root, url, c.mark) })
+	text, marked, err := FormatOf(text).Splice(text, func(url string) (string, bool) { return a.Sites.WithToken(a.Site, root, url, c.mark) })
 	switch {
 	case err == nil && marked:
 		return template{body: text}

@@ -86,7 +86,7 @@ func (l *Library) Parse(from *site.Site, key string, body []byte) (*Parsed, erro
 	defer func() { <-l.parsing }()
 	key = KeyOf(key)
 	sites, format := l.sites(), manifest.FormatAt(key, body)
-	indexed, changed, err := format.SpliceRooted(body, func(reference string) (string, bool) { return sites.ReferenceToIndex(from, reference) })
+	indexed, changed, err := format.Splice(body, func(reference string) (string, bool) { return sites.ReferenceToIndex(from, reference) })
 	if err != nil {
 		return nil, err
 	}
