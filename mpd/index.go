@@ -215,7 +215,7 @@ func (x *Index) window(ladderID uint64) (views []*view, from, to time.Duration) 
 	return t.views, max(to, 0) - depth, to
 }
 
-// segments tells whether yield wants more.
+// segments yields those of a rung, in a live ladder between two times. It returns whether yield wants more.
 func (v *view) segments(rung int, from, to time.Duration, yield func(int64, string) bool) bool {
 	if len(v.routes[rung]) == 0 {
 		return true

@@ -45,13 +45,14 @@ type Manifest struct {
 	KeyURLs   []string          // absolute, of the keys that decrypt segments
 	Variables map[string]string // that a multivariant playlist defines for its media playlists
 	// Shape is a hash of the availability start, the renditions and their URL
-	// patterns. A routine live update leaves it unchanged.
+	// patterns. A routine live update leaves it unchanged. Of a playlist it is a hash
+	// of the whole text, or 0 if that is live.
 	Shape uint64
 }
 
 // Ladder is one AdaptationSet of one period, or playlists between which a player switches.
 type Ladder struct {
-	Rungs           []*Rung // by ascending bandwidth; never empty
+	Rungs           []*Rung // by ascending bandwidth, so an index is a rung's rank; never empty
 	Video, Live     bool
 	SegmentDuration time.Duration // the usual one; 0 if unknown
 	Segments        int           // of the longest rung; 0 when open-ended, as live ladders are
@@ -68,6 +69,7 @@ type Ladder struct {
 }
 
 // Rung is one Representation or media playlist. Where it has several BaseURLs, its URLs use the first.
+// ID is its name in the manifest, and says nothing of its rank in the ladder.
 type Rung struct {
 	ID, Codecs, MimeType     string
 	Bandwidth, Width, Height int

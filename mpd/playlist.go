@@ -42,7 +42,8 @@ type playlist struct {
 	breaks    uint64
 }
 
-// stretch places a run of a playlist's segments within the playlist.
+// stretch places a run of a playlist's segments within the playlist. Each run is held as a Rung
+// of its own, so that the index treats it like a SegmentTemplate or a SegmentList.
 type stretch struct {
 	sequence, ordinal int64 // of its first segment
 	dateShift         int64 // from media time to the date, in milliseconds; 0 if there is none
@@ -102,6 +103,7 @@ func (l *playlist) from(start time.Duration, yield func(Media) bool) {
 	}
 }
 
+// continues reports that two neighbouring segments can be in one stretch.
 func continues(a, b *Listed) bool {
 	return !b.Break && a.InitURL == b.InitURL && a.InitRange == b.InitRange && (a.Range == "") == (b.Range == "")
 }

@@ -6,7 +6,7 @@ import (
 	"time"
 )
 
-// unlisted is the ordinal of a segment that has left its live SegmentList.
+// unlisted is the ordinal of a segment that has left its live SegmentList or playlist.
 const unlisted = -2
 
 // Segment is what the index knows about one cache key. It stays valid when its
@@ -18,7 +18,7 @@ type Segment struct {
 	// same on every node, after restarts, in live updates and for all manifests
 	// that name the same segments.
 	LadderID uint64
-	Rung     int  // index into Ladder.Rungs
+	Rung     int  // its rank: the index into Ladder.Rungs, from 0 for the lowest. Its id is Rung.ID
 	Init     bool // an initialization segment: Position and Slot are -1
 	Whole    bool // a file that players read in byte ranges, or a rung's only file
 	// Position is the 0-based ordinal in a static ladder. In a live one it rises

@@ -32,6 +32,7 @@ const (
 // hole is a variable within a run of digits, between lead and trail fixed ones.
 type hole struct{ run, lead, trail uint16 }
 
+// layout says which digits of a pattern are variable.
 type layout struct {
 	holes   [maxHoles]hole
 	count   uint8  // of holes
@@ -49,11 +50,12 @@ type layoutUse struct {
 type bucket struct {
 	claims   []claim  // by low, then oldest first
 	only     [1]claim // backs claims while there is one, which saves a cache miss
-	foremost *entry   // see rank.go
+	foremost *entry   // see precedence.go
 	since    time.Time
 	stamp    digest // of the edition that since belongs to
 }
 
+// claim is the span of the primary variable's values that one entry lists.
 type claim struct {
 	low, high uint64
 	reach     uint64 // the greatest high up to this claim

@@ -15,6 +15,7 @@ import (
 // are rounded decimals, so equal times do not add up to equal sums.
 const slotMillis = 1000
 
+// isListed reports a ladder of HLS playlists.
 func (l *Ladder) isListed() bool { return l.Rungs[0].Playlist != "" }
 
 // ownRung finds the rung of a media playlist, or returns -1.

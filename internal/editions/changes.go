@@ -9,8 +9,7 @@ import (
 
 const (
 	maxChanges = 1 << 16
-	// transit is a difference between two nodes' times for one change that the way
-	// between them could explain.
+	// transit is how long news may take between nodes. Two times that are closer may be of one change.
 	transit = time.Second
 )
 

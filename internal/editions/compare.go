@@ -19,18 +19,18 @@ const (
 	roundedDuration = 10 * time.Millisecond
 )
 
-// verdict is what a sighting shows against an earlier one. A greater one says more.
-type verdict uint8
+// relation is how a sighting stands to an earlier one. A greater one drops more from the cache.
+type relation uint8
 
 const (
-	continues verdict = iota
+	continues relation = iota
 	lags              // it is an older update of the same broadcast
 	newInit           // the encoder may have restarted, but no segment's name is used again
 	replaced
 )
 
 // compare judges a rendition by its content, as two manifests showed it.
-func compare(old, next *sighting) verdict {
+func compare(old, next *sighting) relation {
 	sameURL := old.via == next.via
 	switch {
 	case old.look != next.look && old.look != 0 && next.look != 0:
@@ -51,7 +51,7 @@ func compare(old, next *sighting) verdict {
 }
 
 // compareStatic allows for clips of one recording, which have other URLs and other bounds.
-func compareStatic(old, next *sighting, sameURL bool) verdict {
+func compareStatic(old, next *sighting, sameURL bool) relation {
 	differs := old.rate != next.rate || old.layout != next.layout || old.count != next.count
 	switch {
 	case sameURL && (differs || old.published != next.published && !next.stamped):
@@ -62,7 +62,7 @@ func compareStatic(old, next *sighting, sameURL bool) verdict {
 	return continues
 }
 
-func compareLive(old, next *sighting) verdict {
+func compareLive(old, next *sighting) relation {
 	switch {
 	case len(old.tail) == 0 || len(next.tail) == 0:
 		return continues
@@ -90,7 +90,7 @@ func compareLive(old, next *sighting) verdict {
 }
 
 // compareEndless is for templates without a timeline, whose numbers follow from the clock alone.
-func compareEndless(old, next *sighting) verdict {
+func compareEndless(old, next *sighting) relation {
 	a, b := old.newest(), next.newest()
 	shift := time.Duration(b.Date-a.Date)*time.Millisecond - advanceOf(old, next)
 	alike := old.endless == next.endless
@@ -104,7 +104,7 @@ func compareEndless(old, next *sighting) verdict {
 }
 
 // compareTails looks at the segments that both list.
-func compareTails(old, next *sighting) (found verdict) {
+func compareTails(old, next *sighting) (found relation) {
 	if old.endless || next.endless || (old.unit == 0) != (next.unit == 0) {
 		return continues
 	}
@@ -127,7 +127,7 @@ func compareTails(old, next *sighting) (found verdict) {
 }
 
 // compareRetreat tells an origin that lags from a stream that has begun again.
-func compareRetreat(old, next *sighting) verdict {
+func compareRetreat(old, next *sighting) relation {
 	if len(old.tail) == 0 || len(next.tail) == 0 || old.endless || next.endless {
 		return continues
 	}

@@ -110,7 +110,7 @@ func slot(id uint64, live bool) uint64 {
 	return id
 }
 
-// last returns nil if the rendition has not been seen so.
+// last is the latest live, or static, sighting of a rendition. It is nil if there is none.
 func (l *Ledger) last(id uint64, live bool) *sighting {
 	if s := l.shared.get(slot(id, live)); s != nil {
 		return s
@@ -118,7 +118,7 @@ func (l *Ledger) last(id uint64, live bool) *sighting {
 	return l.local.get(slot(id, live))
 }
 
-// newest returns nil if all are.
+// newest ignores nil sightings, and returns nil if there are no others.
 func newest(all ...*sighting) (found *sighting) {
 	for _, s := range all {
 		if s != nil && (found == nil || s.seen.After(found.seen)) {
@@ -135,9 +135,9 @@ func (l *Ledger) lastLive(s *sighting) time.Time {
 	return time.Time{}
 }
 
-// note keeps a sighting, and judges it against the one that it returns. On a change,
-// s.from is the time of that.
-func (l *Ledger) note(s *sighting) (old *sighting, found verdict) {
+// note records a sighting. It returns the earlier one with which it compared s, and how the
+// two relate. If the content has changed, s.from is then the time of the change.
+func (l *Ledger) note(s *sighting) (old *sighting, found relation) {
 	live, static := l.last(s.id, true), l.last(s.id, false)
 	latest := newest(live, static)
 	l.forgiveRate(s, latest)
@@ -185,8 +185,8 @@ func onlyIf(condition bool, s *sighting) *sighting {
 	return nil
 }
 
-// judge picks the earlier sighting that says the most. One of the two may be nil.
-func judge(s, live, static *sighting) (old *sighting, found verdict) {
+// judge compares s with whichever earlier sighting says more. Either live or static may be nil.
+func judge(s, live, static *sighting) (old *sighting, found relation) {
 	old = newest(live, static)
 	if s.live && live != nil {
 		// Dates tell whether a stream that had ended is the same one, and a clip hides no restart.
@@ -200,7 +200,7 @@ func judge(s, live, static *sighting) (old *sighting, found verdict) {
 
 // noteLate is for a sighting from before the latest one, of which this node hears only
 // now. The edition that followed may have gone unnoticed.
-func (l *Ledger) noteLate(s, latest *sighting) (old *sighting, found verdict) {
+func (l *Ledger) noteLate(s, latest *sighting) (old *sighting, found relation) {
 	if !s.seen.Before(latest.from) || latest.private && !s.private || compare(s, latest) != replaced {
 		return nil, continues
 	}

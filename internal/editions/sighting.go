@@ -185,7 +185,7 @@ func formOfAll(all []sighting) uint64 {
 	return form
 }
 
-// sightItself is for a manifest that comes to name other URLs. Its own copies are then out of date.
+// sightItself is a sighting of the manifest's own text. If it comes to name other URLs, its cached copies are out of date.
 func (m *Manifest) sightItself(form uint64) sighting {
 	s := m.blank()
 	s.id, s.look, s.scopes = hashOf("manifest", m.Key, m.Variant), form, []uint64{s.manifest}

@@ -2,7 +2,6 @@ package hls
 
 import (
 	"cmp"
-	"fmt"
 	"path"
 	"slices"
 	"strconv"
@@ -65,6 +64,7 @@ func (p *parser) readMultivariant() {
 	p.playlist.Variables, p.playlist.LacksImports = p.defined, false
 }
 
+// orderOf puts the video first.
 func orderOf(l *mpd.Ladder) int {
 	if l.Video {
 		return 0
@@ -154,6 +154,7 @@ func (r *multivariantReader) add(at line, f family, rung *mpd.Rung) {
 }
 
 // nameRungs gives each rung the name of its file, or of its directory, whichever tells them apart.
+// HLS has no ids of its own. Where neither does, a rung's id is its rank.
 func nameRungs(l *mpd.Ladder) {
 	for _, nameOf := range [...]func(string) string{
 		func(file string) string { return strings.TrimSuffix(path.Base(file), path.Ext(file)) },
@@ -168,7 +169,7 @@ func nameRungs(l *mpd.Ladder) {
 			return
 		}
 	}
-	for i, r := range l.Rungs {
-		r.ID = fmt.Sprint(i)
+	for rank, r := range l.Rungs {
+		r.ID = strconv.Itoa(rank)
 	}
 }

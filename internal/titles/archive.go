@@ -22,7 +22,7 @@ const (
 	sightingsInterval = 30 * time.Second
 )
 
-// archive saves the ledger of editions. It is written whole, so off the requests' way.
+// archive saves the ledger of editions. It is written whole, so no request waits for that.
 type archive struct {
 	notes  *segcache.Notes
 	ledger *editions.Ledger
@@ -32,7 +32,7 @@ type archive struct {
 	savedChanges, savedSightings int64 // versions; only run uses them
 }
 
-// openArchive restores the ledger, which no request may come before.
+// openArchive restores the ledger. That must be done before the first request is served.
 func openArchive(notes *segcache.Notes, ledger *editions.Ledger, log *zap.Logger) *archive {
 	a := &archive{notes: notes, ledger: ledger, log: log, woken: make(chan struct{}, 1)}
 	_ = a.restore(sightingsNote) // the saved titles show most of it again
@@ -60,6 +60,9 @@ func (a *archive) wake() {
 	default:
 	}
 }
+
+// Keep saves the ledger of editions as it changes, until ctx ends.
+func (l *Library) Keep(ctx context.Context) { l.archive.run(ctx) }
 
 func (a *archive) run(ctx context.Context) {
 	ticker := time.NewTicker(sightingsInterval)

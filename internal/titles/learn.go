@@ -37,7 +37,7 @@ func (l *Library) Learn(p *Parsed, how Arrival) Lesson {
 	if p.Companion {
 		return Lesson{}
 	}
-	found := l.Editions.Observe(l.sightingOf(p, how))
+	found := l.ledger.Observe(l.asSeen(p, how))
 	l.archive.wake()
 	lesson := Lesson{Changes: found.News, LastLive: found.LastLive}
 	before := l.claims(p.Manifest)
@@ -65,7 +65,7 @@ func (l *Library) Retire(s *mpd.Segment, since time.Time) {
 	if m.Live {
 		m = &mpd.Manifest{Live: true, Ladders: []*mpd.Ladder{s.Ladder}}
 	}
-	l.Editions.Replaced(&editions.Manifest{Manifest: m, Key: s.Title, KeyOf: l.sites().IndexKey}, since)
+	l.ledger.Replaced(&editions.Manifest{Manifest: m, Key: s.Title, KeyOf: l.sites().IndexKey}, since)
 	l.archive.wake()
 }
 
@@ -95,7 +95,8 @@ func formKey(p *Parsed, form uint64) uint64 {
 	return segcache.ID(path, strconv.FormatBool(p.Live)) ^ form
 }
 
-// claims stands for the ladder that the index gives to each of a manifest's rungs.
+// claims has the id of the ladder that the index gives to each of a manifest's rungs, or for a
+// multivariant playlist that ladder's width. It changes when the manifest teaches the index something.
 func (l *Library) claims(m *mpd.Manifest) (ladders []uint64) {
 	for key := range l.firstKeys(m) {
 		s, _ := l.Index.Lookup(key)
@@ -125,7 +126,8 @@ func (l *Library) echoesQuery(p *Parsed) bool {
 	return false
 }
 
-func (l *Library) sightingOf(p *Parsed, how Arrival) *editions.Manifest {
+// asSeen puts a manifest in the terms of the ledger.
+func (l *Library) asSeen(p *Parsed, how Arrival) *editions.Manifest {
 	return &editions.Manifest{
 		Manifest: p.Manifest, Key: p.key, Variant: how.Variant, KeyOf: l.sites().IndexKey, Asked: how.Asked, Seen: how.Received,
 		Private: !how.Public, Personal: strings.Contains(p.key, "?"), Reusable: how.Reusable, Relatives: l.relativesOf(p),

@@ -29,9 +29,9 @@ const maxLadders = 1 << 17
 
 // Library is safe for concurrent use.
 type Library struct {
-	Index    *mpd.Index
-	Editions *editions.Ledger
+	Index *mpd.Index
 
+	ledger   *editions.Ledger
 	sites    func() *site.Table
 	notes    *segcache.Notes
 	purges   *purge.Log
@@ -51,7 +51,7 @@ type Library struct {
 // provenance says which purges concern a title.
 type provenance struct {
 	fetched time.Time
-	// clearOf is the last purge that is known not to; 0 leaves it to their ages.
+	// clearOf is the last purge that is known not to cover it. With 0, the times of the purge and the fetch decide.
 	clearOf purge.Mark
 }
 
@@ -60,13 +60,13 @@ func New(maxBytes int64, sites func() *site.Table, store *segcache.Store, policy
 	purges, _ := store.Logs()
 	l := &Library{
 		Index:    mpd.NewIndex(maxBytes, func(absolute string) (string, bool) { return sites().IndexKey(absolute) }),
-		Editions: editions.New(),
+		ledger: editions.New(),
 		indexes:  bounded.New[file, subsegments](indexesMemory),
 		sites:    sites, notes: store.Notes(), purges: purges, policy: policy, log: log, ladders: recent.New[uint64, *raven.Ladder](maxLadders),
 		parsing: make(chan struct{}, runtime.GOMAXPROCS(0)), learned: map[string]provenance{}, public: newShelf(),
 	}
 	l.awaiting, _ = lru.New[string, awaiting](maxAwaiting)
-	l.archive = openArchive(l.notes, l.Editions, log)
+	l.archive = openArchive(l.notes, l.ledger, log)
 	return l
 }
 
@@ -98,7 +98,7 @@ func (l *Library) Parse(from *site.Site, key string, body []byte) (*Parsed, erro
 }
 
 // Since is the time before which copies of a key hold former content, or zero.
-func (l *Library) Since(key string) time.Time { return l.Editions.Since(key) }
+func (l *Library) Since(key string) time.Time { return l.ledger.Since(key) }
 
 // add indexes a manifest.
 func (l *Library) add(p *Parsed, from provenance) {

@@ -10,7 +10,7 @@ import (
 )
 
 // Obstacle is what a manifest shows against making one rung from another, or
-// "" if it shows nothing.
+// "" if it shows nothing. from and to are ranks.
 func Obstacle(l *mpd.Ladder, from, to int) transrate.Reason {
 	source, target := l.Rungs[from], l.Rungs[to]
 	switch {
@@ -57,21 +57,21 @@ func canTransrate(l *mpd.Ladder) bool {
 	return false
 }
 
-// Verdict says for `inspect` whether a rung can be made from the next higher one.
-func Verdict(_ context.Context, fetch func(url string) ([]byte, error), l *mpd.Ladder, rung int) string {
-	source := min(rung+1, len(l.Rungs)-1)
-	if reason := Obstacle(l, source, rung); reason != "" {
+// Verdict says for `inspect` whether the rung of a given rank can be made from the next higher one.
+func Verdict(_ context.Context, fetch func(url string) ([]byte, error), l *mpd.Ladder, rank int) string {
+	source := min(rank+1, len(l.Rungs)-1)
+	if reason := Obstacle(l, source, rank); reason != "" {
 		return "no: " + string(reason)
 	}
-	if source == rung {
+	if source == rank {
 		return "no: top rung"
 	}
 	const needsExample = "likely: a segment will tell"
-	if l.Rungs[rung].InitURL == "" {
+	if l.Rungs[rank].InitURL == "" {
 		return needsExample
 	}
 	sourceInit, errSource := fetch(l.Rungs[source].InitURL)
-	targetInit, errTarget := fetch(l.Rungs[rung].InitURL)
+	targetInit, errTarget := fetch(l.Rungs[rank].InitURL)
 	if errSource != nil || errTarget != nil {
 		return "likely: init not read"
 	}

@@ -136,12 +136,12 @@ func (l *Library) take(r record) (taken bool, err error) {
 	if err != nil {
 		return false, err
 	}
-	seen := l.sightingOf(p, Arrival{Asked: r.learned, Received: r.learned, Public: true})
+	seen := l.asSeen(p, Arrival{Asked: r.learned, Received: r.learned, Public: true})
 	seen.Hearsay = true
 	if !r.since.IsZero() {
-		l.Editions.Replaced(seen, r.since)
+		l.ledger.Replaced(seen, r.since)
 	}
-	found := l.Editions.Observe(seen)
+	found := l.ledger.Observe(seen)
 	l.archive.wake()
 	from := provenance{r.learned, r.clearOf}
 	if l.isPurged(r.key, from) {
@@ -191,6 +191,3 @@ func (l *Library) Record(id uint64) ([]byte, error) {
 	r, err := l.load(noteName(id))
 	return r.encode(time.Now()), err
 }
-
-// Keep saves the ledger of editions as it changes, until ctx ends.
-func (l *Library) Keep(ctx context.Context) { l.archive.run(ctx) }

@@ -120,7 +120,7 @@ func (l *Library) NewsAfter(request []byte) []byte {
 	in := wire.NewReader(request)
 	heard := Cursor{editions.DecodeCursor(in), in.Hash(), in.Int()}
 	var w wire.Writer
-	w.String(string(l.Editions.After(heard.editions)))
+	w.String(string(l.ledger.After(heard.editions)))
 	l.mu.Lock()
 	defer l.mu.Unlock()
 	if heard.instance != l.public.instance {
@@ -148,13 +148,13 @@ func (l *Library) HearNews(data []byte) (news News, err error) {
 		return news, err
 	}
 	defer l.archive.wake()
-	news.Heard.editions, news.More, err = l.Editions.Merge([]byte(page))
+	news.Heard.editions, news.More, err = l.ledger.Merge([]byte(page))
 	return news, err
 }
 
 // HearChanges takes a peer's announcement.
 func (l *Library) HearChanges(data []byte) error {
 	defer l.archive.wake()
-	_, _, err := l.Editions.Merge(data)
+	_, _, err := l.ledger.Merge(data)
 	return err
 }

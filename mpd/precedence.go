@@ -23,8 +23,8 @@ func tierOf(l *Ladder) tier {
 	return fromPlaylist
 }
 
-// outranks prefers the higher tier, and then the wider ladder.
-func (v *view) outranks(other *view) bool {
+// prevailsOver prefers the higher tier, and then the wider ladder.
+func (v *view) prevailsOver(other *view) bool {
 	switch {
 	case v.tier != other.tier:
 		return v.tier > other.tier
@@ -36,7 +36,7 @@ func (v *view) outranks(other *view) bool {
 
 // elect is told of each claim. Of equals it takes the newest.
 func (b *bucket) elect(e *entry) {
-	if b.foremost == nil || !b.foremost.view.outranks(e.view) {
+	if b.foremost == nil || !b.foremost.view.prevailsOver(e.view) {
 		b.foremost = e
 	}
 }
@@ -44,7 +44,7 @@ func (b *bucket) elect(e *entry) {
 // deferToForemost gives a hit to the bucket's foremost claim, if that means the same segment.
 func (b *bucket) deferToForemost(r *request, found *hit) {
 	first, own := b.foremost, found.entry
-	if first.view == own.view || first.view.title == own.view.title || !first.view.outranks(own.view) {
+	if first.view == own.view || first.view.title == own.view.title || !first.view.prevailsOver(own.view) {
 		return
 	}
 	if first.view.tier == own.view.tier && first.rendition.Height != own.rendition.Height {
