@@ -152,7 +152,7 @@ func TestWhatMustNotBeTransratedComesFromTheOrigin(t *testing.T) {
 	expectOrigins(t, node, dir, segment(180, 4), "CMCD-Request: dl=0")
 	expectOrigins(t, node, dir, segment(180, 5), "Cache-Control: no-transform")
 	node.Get("/a128/1.m4s")
-	expectOrigins(t, node, dir, "/a64/1.m4s") // report 28
+	expectOrigins(t, node, dir, "/a64/1.m4s")
 	for _, title := range []string{"/drm", "/open"} {
 		node.Get(title + "/manifest.mpd")
 		node.Get(title + segment(360, 1))
@@ -167,7 +167,7 @@ func TestWhatMustNotBeTransratedComesFromTheOrigin(t *testing.T) {
 	expectOrigins(t, node, dir, segment(180, 7), "Cache-Control: no-transform") // nor what was made for another viewer
 }
 
-func TestReport29AResumeNeverSplicesVersions(t *testing.T) {
+func TestAResumeNeverSplicesVersions(t *testing.T) {
 	dir := threeRungs(t)
 	origin := bb.NewOrigin(t, func(w http.ResponseWriter, r *http.Request) { bb.Serve(w, r, readFile(t, dir, r.URL.Path)) })
 	node := bb.StartNode(t, origin.URL, encoding()...)
@@ -181,7 +181,7 @@ func TestReport29AResumeNeverSplicesVersions(t *testing.T) {
 	expect(t, node.Get(segment(180, 1), "Range: bytes=100-", "If-Range: "+made.Header.Get("Etag")), http.StatusOK, theirs.Body)
 }
 
-func TestReport29ByteRangeRungsAreTheOrigins(t *testing.T) {
+func TestByteRangeRungsAreTheOrigins(t *testing.T) {
 	dir := mediatest.Shared(t, "media/dashlive-bbb-ranges")
 	node := bb.StartNode(t, bb.NewFileOrigin(t, dir).URL, encoding()...)
 	node.Get("/manifest.mpd")
@@ -190,7 +190,7 @@ func TestReport29ByteRangeRungsAreTheOrigins(t *testing.T) {
 	equal(t, "jobs", node.Status().Transrate.Done, 0)
 }
 
-func TestReport30JobsDoNotPileUp(t *testing.T) {
+func TestJobsDoNotPileUp(t *testing.T) {
 	dir := threeRungs(t)
 	ffmpeg, misbehave, pids := fakeFFmpeg(t)
 	node := bb.StartNode(t, bb.NewFileOrigin(t, dir).URL, encoding(ffmpeg, "transrate.cpu_budget=1")...)
@@ -272,21 +272,21 @@ func TestTheNextSegmentIsMadeAhead(t *testing.T) {
 
 func TestWorkAheadWaitsForAFreeEncoder(t *testing.T) {
 	ffmpeg, misbehave, pids := fakeFFmpeg(t)
-	dir := mediatest.Ladder(t, mediatest.Options{Heights: []int{180, 90}, Seconds: 40, SegmentSeconds: 10})
+	dir := mediatest.Ladder(t, mediatest.Options{Heights: []int{180, 90}, Seconds: 50, SegmentSeconds: 10})
 	node := bb.StartNode(t, bb.NewFileOrigin(t, dir).URL, encoding(ffmpeg, "transrate.cpu_budget=1", "transrate.work_ahead=true")...)
 	node.Get("/manifest.mpd")
 	node.Get(segment(90, 4))
 	node.Get(segment(180, 4)) // the example
-	node.Get(segment(180, 1))
-	expectMade(t, node.Get(segment(90, 1)), "180")
-	node.Get(segment(180, 3))
+	node.Get(segment(180, 5))
+	expectMade(t, node.Get(segment(90, 5)), "180") // the last, so nothing is made ahead of it
+	for n := 1; n <= 3; n++ {
+		node.Get(segment(180, n))
+	}
 	misbehave("exec sleep 300")
 	blocker := dial(t, node)
 	fmt.Fprintf(blocker, "GET %s HTTP/1.1\r\nHost: x\r\n\r\n", segment(90, 3))
 	bb.Eventually(t, "the only encoder to be taken", func() bool { return len(pids()) == 1 })
-	time.Sleep(time.Second) // work ahead on one segment is begun once a second at most
-	node.Get(segment(180, 2))
-	node.Get(segment(90, 1))
+	expectOrigins(t, node, dir, segment(90, 1))
 	misbehave("")
 	blocker.Close()
 	bb.Eventually(t, "the next segment", func() bool { return node.Status().Transrate.MadeAhead > 0 })

@@ -1,8 +1,6 @@
 package transrate
 
-import (
-	"time"
-)
+import "time"
 
 // A made segment must begin and end exactly where the origin's does. This file says when that is known.
 

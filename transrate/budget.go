@@ -17,7 +17,7 @@ type budget struct {
 	balance float64 // CPU seconds; negative after a job that cost more than was saved up
 	updated time.Time
 	running int
-	refused time.Time // when a job last was
+	refused time.Time // when a job was last refused
 	// studiesPaid is when studies will have earned what they have cost, at their share of the budget.
 	studiesPaid time.Time
 }
@@ -77,7 +77,7 @@ func (b *budget) start(now time.Time, expected time.Duration) {
 
 func (b *budget) finish(now time.Time, expected, used time.Duration) {
 	b.running--
-	// Settle first: what a long job earned while it ran must not spill over the brim.
+	// Settle first: what a long job earned while it ran must not be lost to the bucket's capacity.
 	b.balance += (expected - used).Seconds()
 	b.refill(now)
 }

@@ -21,6 +21,7 @@ type container interface {
 	compare(job Job, example []byte) (layout []byte, err error)
 	// write makes the target's segment from its pictures, and from all else that the source has.
 	write(job Job, layout []byte, pictures []media.Sample) ([]byte, error)
+	// overhead is what the container adds to the pictures' bytes.
 	overhead() overhead
 	// frame makes a sample's data.
 	frame(codec media.Codec, units []nal.Unit) []byte

@@ -14,7 +14,7 @@ import (
 
 const maxInitSize = 1 << 20
 
-// fragmentedMP4 has no more in its layout than that an example has been compared.
+// fragmentedMP4 learns nothing from an example. Its layout is one byte, which says that one has been compared.
 type fragmentedMP4 struct{}
 
 func parseInit(init []byte) (*fmp4.Track, error) {

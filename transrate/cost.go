@@ -13,7 +13,7 @@ type Shape struct {
 	// FrameRate is the source's.
 	FrameRate float64
 	Duration  time.Duration
-	// HEVC says that the target is not H.264.
+	// HEVC says that the target is HEVC rather than H.264.
 	HEVC bool
 }
 
@@ -65,8 +65,8 @@ const (
 	outlier = 4
 	// halfLife is how fast a high estimate fades when no job confirms it.
 	halfLife = 30 * time.Second
-	// hope is the share of the probe's cost that estimates fade to, so that even a slow probe gets corrected.
-	hope = 0.75
+	// floorShare is the share of the probe's cost that estimates fade to, so that even a slow probe gets corrected.
+	floorShare = 0.75
 	// maxKinds is how many kinds of job are remembered.
 	maxKinds = 512
 )
@@ -99,7 +99,7 @@ type costs struct {
 }
 
 func newCosts(now time.Time, startup time.Duration, price float64) costs {
-	return costs{startup, hope * price, map[jobKind]estimate{}, estimate{price, now}, estimate{1, now}}
+	return costs{startup, floorShare * price, map[jobKind]estimate{}, estimate{price, now}, estimate{1, now}}
 }
 
 func (c *costs) price(kind jobKind) estimate {

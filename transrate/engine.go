@@ -147,6 +147,7 @@ func (e *Engine) Admits(s Shape, wait time.Duration) error {
 
 var errClosed = Refusal{ReasonCanceled, "the engine is closed"}
 
+// limit is the time allowed to a job.
 func (e *Engine) limit(wait time.Duration) time.Duration {
 	return min(cmp.Or(wait, e.jobTimeout), e.jobTimeout)
 }

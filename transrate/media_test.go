@@ -129,14 +129,6 @@ func negativeOffsets(r rendition) rendition {
 
 func TestOffsetConventions(t *testing.T) {
 	e, p := newEngine(t, Options{}), plain(t)
-	shownFrom := func(init []byte, samples []media.Sample) (times []int64) {
-		track := must(fmp4.ParseInit(init))
-		for _, s := range samples {
-			times = append(times, s.CompositionTime()-track.MediaTime)
-		}
-		slices.Sort(times)
-		return times
-	}
 	delayed := func(r rendition) rendition { r.init = withoutEdits(r.init); return r }
 	for name, c := range map[string][2]rendition{
 		"edit lists":           {p.source, p.target},
@@ -149,11 +141,9 @@ func TestOffsetConventions(t *testing.T) {
 		t.Run(name, func(t *testing.T) {
 			source, target := c[0], c[1]
 			job := pair{source: source, target: target}.studied(t, e, 1).job(0)
-			planned := parse(target.init, run(t, e, job)).Samples
-			origin := parse(target.init, target.segments[0]).Samples
-			if got, want := shownFrom(target.init, planned), shownFrom(target.init, origin); !slices.Equal(got, want) {
-				t.Errorf("got the times %v, want %v", got, want)
-			}
+			made := run(t, e, job)
+			wantOriginsTimes(t, pair{target: target}, 0, made)
+			planned, origin := parse(target.init, made).Samples, parse(target.init, target.segments[0]).Samples
 			// ExoPlayer stops on a negative tfdt, and older players on negative offsets.
 			negative := func(s media.Sample) bool { return s.Offset < 0 }
 			if planned[0].DecodeTime != 0 || slices.ContainsFunc(planned, negative) != slices.ContainsFunc(origin, negative) {

@@ -72,12 +72,12 @@ func rateOf(source *clip, length time.Duration) int64 {
 	return max(int64(float64(source.sliceBytes)/max(length, shortestAllowance).Seconds()), 1)
 }
 
-// apart is a factor of 1 or more.
+// apart is the factor, 1 or more, between the scene's rate and another.
 func (s scene) apart(rate int64) float64 {
 	return float64(max(s.rate, rate)) / float64(max(min(s.rate, rate), 1))
 }
 
-// nearestScene needs one at least.
+// nearestScene panics if there are no scenes.
 func nearestScene(scenes []scene, rate int64) scene {
 	return slices.MinFunc(scenes, func(a, b scene) int { return cmp.Compare(a.apart(rate), b.apart(rate)) })
 }

@@ -57,6 +57,9 @@ func pairsOf(ctx context.Context, e *transrate.Engine, clip string, hevc bool) (
 	}
 	top, _ := strconv.Atoi(named[2])
 	rate, _ := strconv.Atoi(named[3])
+	if top < 360 {
+		return nil, errors.New("it must be 360p or larger, to give two rungs")
+	}
 	if clip, err = filepath.Abs(clip); err != nil {
 		return nil, err
 	}

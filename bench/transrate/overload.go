@@ -22,7 +22,7 @@ func overload(ctx context.Context, out io.Writer, job transrate.Job, budget floa
 	}
 	defer engine.Close()
 
-	// The deadline kills the last jobs, so that all CPU time falls inside the period.
+	// The end of the period kills the last jobs, so that all CPU time falls inside the period.
 	window, cancel := context.WithCancel(ctx)
 	defer cancel()
 	defer time.AfterFunc(period, cancel).Stop()

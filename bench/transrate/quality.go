@@ -27,7 +27,7 @@ func (c curve) at(bytes float64) float64 {
 }
 
 func compareQuality(ctx context.Context, out io.Writer, pairs []*pair) error {
-	fmt.Fprint(out, "| Pair | Origin's rung, dB | Thorough: dB from an encode of its size | Bytes / origin's | Quick: dB | Bytes / origin's |\n|---|--:|--:|--:|--:|--:|\n")
+	fmt.Fprint(out, "| Pair | Origin's rung, dB | Thorough: dB better | Bytes / origin's | Quick: dB better | Bytes / origin's |\n|---|--:|--:|--:|--:|--:|\n")
 	curves := map[string]curve{}
 	var sums [2]float64
 	for _, p := range pairs {

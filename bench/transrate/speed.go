@@ -30,9 +30,9 @@ func paperStreams(from, to int) string {
 }
 
 func compareSpeed(ctx context.Context, out io.Writer, pairs []*pair, rounds int) error {
-	quick, errQuick := transrate.New(ctx, ample)
-	if errQuick != nil {
-		return errQuick
+	quick, err := transrate.New(ctx, ample)
+	if err != nil {
+		return err
 	}
 	defer quick.Close()
 	thorough, err := transrate.New(ctx, ample)

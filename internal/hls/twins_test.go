@@ -4,32 +4,18 @@ import (
 	"fmt"
 	"strings"
 	"testing"
-	"time"
-
-	"ravencache/mpd"
 )
 
 // siblingOf indexes a ladder of two playlists, and finds the twin of a segment of the lower one.
 func siblingOf(t *testing.T, segment, low, high string) string {
 	t.Helper()
-	const root = "http://o/"
-	index := mpd.NewIndex(1<<20, func(url string) (string, bool) { return strings.CutPrefix(url, root) })
-	for name, text := range map[string]string{
-		"m.m3u8": "#EXT-X-STREAM-INF:BANDWIDTH=1\nlow.m3u8\n#EXT-X-STREAM-INF:BANDWIDTH=2\nhigh.m3u8\n", "low.m3u8": low, "high.m3u8": high,
-	} {
-		playlist, err := Parse([]byte("#EXTM3U\n"+text), root+name, nil)
-		if err != nil {
-			t.Fatal(err)
-		}
-		index.Add(name, playlist.Manifest, time.Time{}, time.Now())
-	}
-	s, ok := index.Lookup(segment)
+	s, ok := indexOf(t, "/m.m3u8", twoRungs, "/lo.m3u8", header+low, "/hi.m3u8", header+high).Lookup("/" + segment)
 	if !ok {
 		t.Fatal(segment, " is not indexed")
 	}
 	key, _ := s.Sibling(1)
 	init, _ := s.InitKey(1)
-	return strings.TrimSpace(key + " " + init)
+	return strings.ReplaceAll(strings.TrimSpace(key+" "+init), "/", "")
 }
 
 func listing(form string, first int, durations ...float64) (text string) {
@@ -40,9 +26,8 @@ func listing(form string, first int, durations ...float64) (text string) {
 }
 
 func TestASegmentsTwinIsFoundInAnotherPlaylist(t *testing.T) {
-	const end = "#EXT-X-ENDLIST\n"
 	live := func(sequence int, date string) string {
-		return fmt.Sprintf("#EXT-X-TARGETDURATION:2\n#EXT-X-MEDIA-SEQUENCE:%d\n#EXT-X-PROGRAM-DATE-TIME:%s\n", sequence, date)
+		return fmt.Sprintf("#EXT-X-MEDIA-SEQUENCE:%d\n#EXT-X-PROGRAM-DATE-TIME:%s\n", sequence, date)
 	}
 	low := listing("l%d.ts", 0, 2, 2, 2)
 	for name, c := range map[string]struct{ segment, low, high, want string }{

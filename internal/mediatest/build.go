@@ -84,11 +84,8 @@ func encodeVideo(ctx context.Context, work string, o Options, r rung) error {
 		graph += ",framestep=2"
 	}
 	format := "yuv420p"
-	switch o.Profile {
-	case "high10":
+	if o.Profile == "high10" {
 		format = "yuv420p10le"
-	case "high422":
-		format = "yuv422p"
 	}
 	graph += fmt.Sprintf(",scale=%d:%d,format=%s", Width(r.height), r.height, format)
 	input := []string{"-f", "lavfi", "-i", graph, "-r", r.rate.RatString(), "-t", fmt.Sprint(o.Seconds)}

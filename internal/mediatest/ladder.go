@@ -23,7 +23,7 @@ type Options struct {
 	SegmentSeconds float64 // default 1; rounded to whole frames
 	FrameRate      string  // such as "30" or "24000/1001"; default "25"
 	HalfRate       bool    // the last rung has half the frame rate; segments need an even number of frames
-	Profile        string  // baseline, main, high, high10 or high422; default high
+	Profile        string  // baseline, main, high or high10; default high
 	NoBFrames      bool
 	CRF            int   // constant quality; zero aims at Bandwidth(height)
 	TwoPass        bool  // reach Bandwidth(height) in two passes

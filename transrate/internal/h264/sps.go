@@ -108,7 +108,7 @@ func (p Params) Format() media.Format {
 	return f
 }
 
-// ReorderDepth is how many pictures may be decoded before one that is shown earlier; -1 if the stream does not say.
+// ReorderDepth is how many pictures may be decoded before one that is shown earlier, or media.UnknownDepth.
 func (s *SPS) ReorderDepth() int {
 	switch {
 	case s.PicOrderCntType == 2:
@@ -118,7 +118,7 @@ func (s *SPS) ReorderDepth() int {
 	case s.ProfileIdc == profileBaseline:
 		return 0
 	}
-	return -1
+	return media.UnknownDepth
 }
 
 // Limits are what the level and the VUI allow an encoder.

@@ -13,7 +13,6 @@ const (
 	typeIDRWithLeading    = 19
 	typeIDR               = 20
 	typeLastSlice         = 31
-	typeVPS               = 32
 	typeSPS               = 33
 	typePPS               = 34
 	typeDelimiter         = 35

@@ -1,8 +1,6 @@
 package media
 
-import (
-	"testing"
-)
+import "testing"
 
 func TestRescale(t *testing.T) {
 	for _, c := range []struct {
