@@ -24,8 +24,8 @@ type relation uint8
 
 const (
 	continues relation = iota
-	lags              // it is an older update of the same broadcast
-	newInit           // the encoder may have restarted, but no segment's name is used again
+	lags               // it is an older update of the same broadcast
+	newInit            // the encoder may have restarted, but no segment's name is used again
 	replaced
 )
 

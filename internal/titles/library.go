@@ -59,10 +59,10 @@ type provenance struct {
 func New(maxBytes int64, sites func() *site.Table, store *segcache.Store, policy *raven.Cache, log *zap.Logger) *Library {
 	purges, _ := store.Logs()
 	l := &Library{
-		Index:    mpd.NewIndex(maxBytes, func(absolute string) (string, bool) { return sites().IndexKey(absolute) }),
-		ledger: editions.New(),
-		indexes:  bounded.New[file, subsegments](indexesMemory),
-		sites:    sites, notes: store.Notes(), purges: purges, policy: policy, log: log, ladders: recent.New[uint64, *raven.Ladder](maxLadders),
+		Index:   mpd.NewIndex(maxBytes, func(absolute string) (string, bool) { return sites().IndexKey(absolute) }),
+		ledger:  editions.New(),
+		indexes: bounded.New[file, subsegments](indexesMemory),
+		sites:   sites, notes: store.Notes(), purges: purges, policy: policy, log: log, ladders: recent.New[uint64, *raven.Ladder](maxLadders),
 		parsing: make(chan struct{}, runtime.GOMAXPROCS(0)), learned: map[string]provenance{}, public: newShelf(),
 	}
 	l.awaiting, _ = lru.New[string, awaiting](maxAwaiting)
