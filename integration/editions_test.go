@@ -10,6 +10,8 @@ import (
 	"syscall"
 	"testing"
 
+	"golang.org/x/text/encoding/unicode"
+
 	bb "ravencache/internal/blackbox"
 )
 
@@ -147,4 +149,61 @@ func TestPerViewerManifestsStayWhereTheyWereFetched(t *testing.T) {
 	nodes[1].Stop()
 	saved, _ := filepath.Glob(filepath.Join(nodes[1].Dir, "notes", "title-*"))
 	equal(t, "manifests on the peer's disk", len(saved), 2)
+}
+
+// vodPlaylist names three segments in dir by absolute URLs.
+func vodPlaylist(dir string) string {
+	return strings.ReplaceAll("#EXTM3U\n#EXT-X-TARGETDURATION:2\n#EXT-X-PLAYLIST-TYPE:VOD\n"+
+		"#EXTINF:2,Été\n@/1.ts\n#EXTINF:2,\n@/2.ts\n#EXTINF:2,\n@/3.ts\n#EXT-X-ENDLIST\n", "@", dir)
+}
+
+func cutInLastEntry(playlist string) string {
+	return playlist[:strings.LastIndex(playlist, "#EXTINF:")] + "#EXTINF:2"
+}
+
+func TestPlaylistsAreServedAlikeHoweverTheyWereSaved(t *testing.T) {
+	t.Parallel()
+	forms := map[string]func(string) string{
+		"bom":  func(text string) string { return "\ufeff" + text },
+		"crlf": strings.NewReplacer("\n", "\r\n").Replace,
+		"utf16": func(text string) string {
+			encoded, _ := unicode.UTF16(unicode.LittleEndian, unicode.UseBOM).NewEncoder().String(text)
+			return encoded
+		},
+		"cut": cutInLastEntry,
+	}
+	saved := func(form, host string) []byte { return []byte(forms[form](vodPlaylist(host + "/" + form))) }
+	origin := bb.NewOrigin(t, func(w http.ResponseWriter, r *http.Request) {
+		bb.Serve(w, r, saved(r.URL.Path[1:], "http://"+r.Host), "Content-Type: text/plain")
+	})
+	node := bb.StartNode(t, origin.URL)
+	for form := range forms {
+		expect(t, node.Get("/"+form), http.StatusOK, saved(form, node.URL))
+		equal(t, "the rung of a segment of "+form, why(node, "/"+form+"/2.ts").Rung, form)
+	}
+}
+
+func TestACutPlaylistIsNoNewEdition(t *testing.T) {
+	t.Parallel()
+	var cut atomic.Bool
+	origin := bb.NewOrigin(t, func(w http.ResponseWriter, r *http.Request) {
+		switch text := vodPlaylist("/t"); {
+		case strings.HasSuffix(r.URL.Path, ".ts"):
+			bb.Serve(w, r, segmentAt(r.URL.Path), cacheable)
+		case cut.Load():
+			bb.Serve(w, r, []byte(text[:strings.LastIndex(text, ".ts")]), cacheable)
+		default:
+			bb.Serve(w, r, []byte(text), cacheable)
+		}
+	})
+	node := bb.StartNode(t, origin.URL)
+	for _, isCut := range []bool{true, false, true, false} {
+		cut.Store(isCut)
+		playlist := node.Get("/t/m.m3u8", "Cache-Control: no-cache")
+		equal(t, "browsers are told not to keep it", playlist.Header.Get("Cache-Control") == "max-age=0", isCut)
+		expect(t, node.Get("/t/1.ts"), http.StatusOK, segmentAt("/t/1.ts"))
+	}
+	equal(t, "segment fetches", origin.Count(".ts"), 1)
+	node.Restart()
+	equal(t, "the whole playlist was saved", why(node, "/t/3.ts").Rung, "m.m3u8")
 }

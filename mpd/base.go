@@ -25,9 +25,9 @@ func WithOwnBase(body []byte) (out []byte, changed bool) {
 		return body, false
 	}
 	prefix, _, _ := bytes.Cut(doc.text[root.start+len("<"):root.content], []byte(root.name))
-	at := doc.bom + doc.bodyLen(doc.text[:root.children[first].start])
+	at := doc.encoding.BOM + doc.bodyLen(doc.text[:root.children[first].start])
 	name := string(prefix) + "BaseURL"
-	out = doc.appendASCII(slices.Clone(body[:at]), "<"+name+">./</"+name+">")
+	out = doc.encoding.Append(slices.Clone(body[:at]), "<"+name+">./</"+name+">")
 	return append(out, body[at:]...), true
 }
 

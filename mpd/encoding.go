@@ -3,21 +3,20 @@ package mpd
 import (
 	"bytes"
 	"compress/gzip"
-	"encoding/binary"
 	"errors"
 	"fmt"
 	"io"
 	"regexp"
 	"strings"
-	"unicode/utf16"
 	"unicode/utf8"
 
 	"golang.org/x/text/encoding/charmap"
+
+	"ravencache/internal/savedtext"
 )
 
 const (
 	gzipMagic = "\x1f\x8b"
-	utf8BOM   = "\xef\xbb\xbf"
 	xmlSpace  = " \t\r\n"
 )
 
@@ -59,35 +58,9 @@ func hasPrefix(b []byte, prefix string) bool {
 // document is a manifest as UTF-8, with what it takes to find the way back.
 type document struct {
 	text       []byte
-	start      int              // in text, past the XML declaration
-	bom        int              // bytes of the body that precede text
-	wide       binary.ByteOrder // set for UTF-16
-	singleByte bool
-}
-
-// detectUnicode follows XML 1.0, appendix F.
-func detectUnicode(body []byte) (bom int, wide binary.ByteOrder) {
-	switch {
-	case hasPrefix(body, utf8BOM):
-		return len(utf8BOM), nil
-	case hasPrefix(body, "\xff\xfe"):
-		return 2, binary.LittleEndian
-	case hasPrefix(body, "\xfe\xff"):
-		return 2, binary.BigEndian
-	case len(body) >= 2 && body[0] != 0 && body[1] == 0:
-		return 0, binary.LittleEndian
-	case len(body) >= 2 && body[0] == 0 && body[1] != 0:
-		return 0, binary.BigEndian
-	}
-	return 0, nil
-}
-
-func fromUTF16(b []byte, order binary.ByteOrder) []byte {
-	units := make([]uint16, len(b)/2)
-	for i := range units {
-		units[i] = order.Uint16(b[2*i:])
-	}
-	return []byte(string(utf16.Decode(units)))
+	start      int // in text, past the XML declaration
+	encoding   savedtext.Encoding
+	singleByte bool // it declares a code page
 }
 
 func newDocument(body []byte) (*document, error) {
@@ -96,21 +69,17 @@ func newDocument(body []byte) (*document, error) {
 		return nil, errTooLarge
 	case hasPrefix(body, gzipMagic):
 		return nil, errors.New("the manifest is still gzip-compressed")
-	case hasPrefix(body, "\xff\xfe\x00\x00"), hasPrefix(body, "\x00\x00\xfe\xff"):
+	case savedtext.IsUTF32(body):
 		return nil, errors.New("the manifest is in UTF-32, which players do not read; save it as UTF-8")
 	}
 	d := &document{}
-	d.bom, d.wide = detectUnicode(body)
-	d.text = body[d.bom:]
-	if d.wide != nil {
-		d.text = fromUTF16(d.text, d.wide)
-	}
-	if hasPrefix(bytes.TrimLeft(d.text, xmlSpace+utf8BOM), "<?xml") {
+	d.text, d.encoding = savedtext.Decode(body)
+	if hasPrefix(bytes.TrimLeft(d.text, xmlSpace+savedtext.UTF8BOM), "<?xml") {
 		if end := bytes.Index(d.text, []byte("?>")); end >= 0 {
 			d.start = end + len("?>")
 		}
 	}
-	if d.bom > 0 || d.wide != nil {
+	if d.encoding != (savedtext.Encoding{}) {
 		return d, nil
 	}
 	if match := declaredEncoding.FindSubmatch(d.text[:d.start]); match != nil {
@@ -128,7 +97,7 @@ func (d *document) transcode(label string) error {
 	}
 	table := codePage(name)
 	if table == nil {
-		return fmt.Errorf("the manifest's encoding %q is not supported; save it as UTF-8", clip(label))
+		return fmt.Errorf("the manifest's encoding %q is not supported; save it as UTF-8", savedtext.Clip(label))
 	}
 	text := make([]byte, 0, len(d.text))
 	start := d.start
@@ -166,27 +135,8 @@ func squeeze(label string) string {
 
 // bodyLen is how many bytes a piece of d.text took in the body.
 func (d *document) bodyLen(text []byte) int {
-	switch {
-	case d.singleByte:
+	if d.singleByte {
 		return utf8.RuneCount(text)
-	case d.wide != nil:
-		n := 0
-		for _, r := range string(text) {
-			n += 2 * utf16.RuneLen(r)
-		}
-		return n
 	}
-	return len(text)
-}
-
-// appendASCII appends text in the body's encoding.
-func (d *document) appendASCII(out []byte, text string) []byte {
-	if d.wide == nil {
-		return append(out, text...)
-	}
-	for i := range len(text) {
-		out = append(out, 0, 0)
-		d.wide.PutUint16(out[len(out)-2:], uint16(text[i]))
-	}
-	return out
+	return d.encoding.Len(text)
 }

@@ -8,6 +8,8 @@ import (
 	"testing"
 
 	"golang.org/x/text/encoding/charmap"
+
+	"ravencache/internal/savedtext"
 )
 
 func gzipped(body []byte) []byte {
@@ -28,7 +30,7 @@ func encodings() map[string]func(string) []byte {
 	}
 	return map[string]func(string) []byte{
 		"UTF-8":                func(s string) []byte { return []byte(s) },
-		"BOM":                  func(s string) []byte { return []byte(utf8BOM + declare("utf-8") + s) },
+		"BOM":                  func(s string) []byte { return []byte(savedtext.UTF8BOM + declare("utf-8") + s) },
 		"blank line, XML 1.1":  func(s string) []byte { return []byte("\n<?xml version='1.1'?>" + s) },
 		"UTF-8 said to be 16":  func(s string) []byte { return []byte(declare("utf-16") + s) },
 		"UTF-16LE":             func(s string) []byte { return inUTF16("\ufeff"+declare("UTF-16")+s, binary.LittleEndian) },
@@ -81,7 +83,7 @@ func TestSniff(t *testing.T) {
 		"<!DOCTYPE MPD [<!ENTITY a 'b'>]><MPD>": {true, true},
 	} {
 		isMPD, decided := Sniff([]byte(prefix))
-		equal(t, clip(prefix), [2]bool{isMPD, decided}, want)
+		equal(t, savedtext.Clip(prefix), [2]bool{isMPD, decided}, want)
 	}
 }
 

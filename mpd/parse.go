@@ -6,6 +6,8 @@ import (
 	"slices"
 	"strings"
 	"time"
+
+	"ravencache/internal/savedtext"
 )
 
 // parser keeps the first error, so that reading attributes stays plain.
@@ -22,7 +24,7 @@ type parser struct {
 // result does not refer to body.
 func Parse(body []byte, base string) (*Manifest, error) {
 	if splitURL(base).scheme == "" {
-		return nil, fmt.Errorf("the manifest's own URL %q is not absolute", clip(base))
+		return nil, fmt.Errorf("the manifest's own URL %q is not absolute", savedtext.Clip(base))
 	}
 	doc, err := newDocument(body)
 	if err != nil {

@@ -79,6 +79,7 @@ func TestErrorsNameTheCause(t *testing.T) {
 		"the root element is <html>":          "<html></html>",
 		"it is not XML":                       "\x00\x00\x00\x18ftypiso6",
 		"line 2: the manifest is cut off":     "<MPD>\n<Period>",
+		"line 3: the manifest is cut off":     "<MPD>\r<Period/>\r</MP",
 		"<Period> is closed by </MPD>":        "<MPD><Period></MPD>",
 		"closes nothing":                      "</MPD>",
 		"invalid character entity &e;":        `<!DOCTYPE MPD [<!ENTITY e "x">]><MPD id="&e;"/>`,

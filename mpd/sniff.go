@@ -5,6 +5,8 @@ import (
 	"compress/gzip"
 	"errors"
 	"io"
+
+	"ravencache/internal/savedtext"
 )
 
 // SniffLen is the most that Sniff needs to decide.
@@ -39,14 +41,10 @@ func sniffCompressed(prefix []byte) (root string, decided bool) {
 }
 
 func sniffEncoded(prefix []byte) (root string, decided bool) {
-	if len(prefix) < len(utf8BOM) {
+	if len(prefix) < len(savedtext.UTF8BOM) {
 		return "", false
 	}
-	bom, wide := detectUnicode(prefix)
-	text := prefix[bom:]
-	if wide != nil {
-		text = fromUTF16(text, wide)
-	}
+	text, _ := savedtext.Decode(prefix)
 	return sniffText(text)
 }
 

@@ -41,11 +41,11 @@ func splice(body []byte, read func(*document) (*element, error), rewrite func(st
 		return body, false, nil
 	}
 	slices.SortFunc(s.edits, func(a, b edit) int { return cmp.Compare(a.from, b.from) })
-	out = append(make([]byte, 0, len(body)+len(body)/16), body[:doc.bom]...)
-	rest, done := body[doc.bom:], 0
+	out = append(make([]byte, 0, len(body)+len(body)/16), body[:doc.encoding.BOM]...)
+	rest, done := body[doc.encoding.BOM:], 0
 	for _, e := range s.edits {
 		kept := doc.bodyLen(doc.text[done:e.from])
-		out = doc.appendASCII(append(out, rest[:kept]...), e.text)
+		out = doc.encoding.Append(append(out, rest[:kept]...), e.text)
 		rest, done = rest[kept+doc.bodyLen(doc.text[e.from:e.to]):], e.to
 	}
 	return append(out, rest...), true, nil

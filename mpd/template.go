@@ -4,6 +4,8 @@ import (
 	"fmt"
 	"strconv"
 	"strings"
+
+	"ravencache/internal/savedtext"
 )
 
 // A pattern is an escaped URL in which markers such as "<N05>" (the number, at
@@ -86,7 +88,7 @@ func substitute(identifier string, r *Rung) (text string, known bool, err error)
 		last := len(format) - 1
 		width, err = strconv.ParseUint("0"+format[1:max(last, 1)], 10, 8)
 		if err != nil || width > maxWidth || !strings.ContainsAny(format[last:], "diu") {
-			return "", true, fmt.Errorf("the format in %q is not %%0[width]d with a width up to %d", "$"+clip(identifier)+"$", maxWidth)
+			return "", true, fmt.Errorf("the format in %q is not %%0[width]d with a width up to %d", "$"+savedtext.Clip(identifier)+"$", maxWidth)
 		}
 	}
 	if kind == 0 {

@@ -6,6 +6,8 @@ import (
 	"strconv"
 	"strings"
 	"time"
+
+	"ravencache/internal/savedtext"
 )
 
 // maxDuration leaves room to add two of them.
@@ -14,7 +16,7 @@ const maxDuration = time.Duration(math.MaxInt64 / 2)
 var isoDuration = regexp.MustCompile(`^P(?:(\d+)Y)?(?:(\d+)M)?(?:(\d+)W)?(?:(\d+)D)?(?:T(?:([\d.]+)H)?(?:([\d.]+)M)?(?:([\d.]+)S)?)?$`)
 
 func (p *parser) invalid(e *element, name, want string) {
-	p.fail(e, "%s@%s is %q, which is not %s", e.name, name, clip(e.attr(name)), want)
+	p.fail(e, "%s@%s is %q, which is not %s", e.name, name, savedtext.Clip(e.attr(name)), want)
 }
 
 // integer reads a non-negative attribute; absent or empty gives fallback.

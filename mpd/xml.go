@@ -7,6 +7,8 @@ import (
 	"fmt"
 	"io"
 	"strings"
+
+	"ravencache/internal/savedtext"
 )
 
 // element is a DASH element. Those of other namespaces are left out of the tree.
@@ -69,17 +71,7 @@ func isLink(a xml.Attr) bool {
 }
 
 func (d *document) errorAt(offset int, format string, args ...any) error {
-	line := 1 + bytes.Count(d.text[:offset], []byte("\n"))
-	return fmt.Errorf("line %d: %s", line, fmt.Sprintf(format, args...))
-}
-
-// clip shortens a manifest's text for an error message.
-func clip(s string) string {
-	const limit = 80
-	if len(s) > limit {
-		return strings.ToValidUTF8(s[:limit], "") + "..."
-	}
-	return s
+	return fmt.Errorf("line %d: %s", savedtext.LineAfter(string(d.text[:offset])), fmt.Sprintf(format, args...))
 }
 
 type openElement struct {
@@ -138,22 +130,24 @@ func (b *treeBuilder) explain(err error, offset int) error {
 	case errors.Is(err, io.EOF) && b.root == nil:
 		return errors.New("not a DASH manifest: there is no MPD element")
 	case errors.Is(err, io.EOF):
-		return b.doc.errorAt(offset, "the manifest is cut off inside <%s>", clip(b.open[len(b.open)-1].name.Local))
+		return b.doc.errorAt(offset, "the manifest is cut off inside <%s>", savedtext.Clip(b.open[len(b.open)-1].name.Local))
 	case !errors.As(err, &syntax):
-		return b.doc.errorAt(offset, "invalid XML: %s", clip(err.Error()))
+		return b.doc.errorAt(offset, "invalid XML: %s", savedtext.Clip(err.Error()))
 	case b.root == nil && !bytes.Contains(b.doc.text, []byte("MPD")):
 		return errors.New("not a DASH manifest: it is not XML")
+	case strings.HasPrefix(syntax.Msg, "unexpected EOF"):
+		return b.doc.errorAt(offset, "the manifest is cut off")
 	case syntax.Msg == "invalid UTF-8":
 		return b.doc.errorAt(offset, "the text is not UTF-8; save it so, or name its encoding in the XML declaration")
 	}
-	return b.doc.errorAt(offset, "invalid XML: %s", clip(syntax.Msg))
+	return b.doc.errorAt(offset, "invalid XML: %s", savedtext.Clip(syntax.Msg))
 }
 
 func (b *treeBuilder) push(t xml.StartElement, from, to int) error {
 	b.elements++
 	switch {
 	case b.root == nil && t.Name.Local != "MPD":
-		return fmt.Errorf("not a DASH manifest: the root element is <%s>, not <MPD>", clip(t.Name.Local))
+		return fmt.Errorf("not a DASH manifest: the root element is <%s>, not <MPD>", savedtext.Clip(t.Name.Local))
 	case len(b.open) == maxDepth:
 		return b.doc.errorAt(from, "elements are nested deeper than the limit of %d", maxDepth)
 	case b.elements > maxElements:
@@ -185,11 +179,11 @@ func (b *treeBuilder) push(t xml.StartElement, from, to int) error {
 func (b *treeBuilder) pop(t xml.EndElement, from int) error {
 	last := len(b.open) - 1
 	if last < 0 {
-		return b.doc.errorAt(from, "invalid XML: </%s> closes nothing", clip(t.Name.Local))
+		return b.doc.errorAt(from, "invalid XML: </%s> closes nothing", savedtext.Clip(t.Name.Local))
 	}
 	top := b.open[last]
 	if top.name != t.Name {
-		return b.doc.errorAt(from, "invalid XML: <%s> is closed by </%s>", clip(top.name.Local), clip(t.Name.Local))
+		return b.doc.errorAt(from, "invalid XML: <%s> is closed by </%s>", savedtext.Clip(top.name.Local), savedtext.Clip(t.Name.Local))
 	}
 	if top.kept != nil {
 		top.kept.end = from

@@ -2,16 +2,19 @@
 // needs to, and states them in the terms of package mpd's index.
 //
 // It is as lenient as players are: unknown tags and attributes are passed over, and only
-// what would make the times or URLs wrong is an error. A playlist is never written anew;
-// [Splice] changes URLs and leaves every other byte.
+// what would make the times or URLs wrong is an error. A playlist may be in UTF-8 or UTF-16, have any
+// line ends, and be cut off. It is never written anew; [Splice] changes URLs and
+// leaves every other byte.
 package hls
 
 import (
+	"bytes"
 	"errors"
 	"fmt"
 	"iter"
 	"strings"
 
+	"ravencache/internal/savedtext"
 	"ravencache/mpd"
 )
 
@@ -24,23 +27,24 @@ const (
 	maxExpansion = 128 << 20
 
 	signature = "#EXTM3U"
-	utf8BOM   = "\xef\xbb\xbf"
 	blanks    = " \t\r\n"
+	// padding is the zeros of an unfinished write, and the end-of-file mark of DOS.
+	padding = "\x00\x1a"
 )
 
 // Sniff tells from the first bytes of a text whether it is a playlist. While decided is
 // false it needs more.
 func Sniff(start []byte) (isPlaylist, decided bool) {
 	const enough = 256
-	text := string(start[:min(len(start), enough)])
-	if strings.HasPrefix(utf8BOM, text) {
+	if len(start) < len(savedtext.UTF8BOM) {
 		return false, false
 	}
-	text = strings.TrimLeft(strings.TrimPrefix(text, utf8BOM), blanks)
+	decoded, _ := savedtext.Decode(start[:min(len(start), enough)])
+	text := strings.TrimLeft(string(decoded), blanks+savedtext.UTF8BOM)
 	if strings.HasPrefix(text, signature) {
 		return true, true
 	}
-	return false, len(start) >= enough || !strings.HasPrefix(signature, text)
+	return false, len(start) >= enough || !strings.HasPrefix(signature, text) && !strings.HasPrefix(savedtext.UTF8BOM, text)
 }
 
 // piece is a part of a playlist's text, with its offset.
@@ -67,11 +71,8 @@ type line struct {
 // lines leaves out comments and blank lines.
 func lines(text string) iter.Seq[line] {
 	return func(yield func(line) bool) {
-		rest := piece{text: text}
-		if strings.HasPrefix(text, utf8BOM) {
-			rest = rest.from(len(utf8BOM))
-		}
-		for rest.text != "" {
+		marks := len(text) - len(strings.TrimLeft(text, blanks+savedtext.UTF8BOM)) // an editor may add a second one
+		for rest := (piece{text: text}).from(marks); rest.text != ""; {
 			end := strings.IndexAny(rest.text, "\r\n")
 			if end < 0 {
 				end = len(rest.text)
@@ -127,21 +128,16 @@ func (l line) attribute(name string) string {
 	return ""
 }
 
-func check(body []byte) error {
-	if len(body) > mpd.MaxSize {
-		return fmt.Errorf("the playlist is larger than the limit of %d MiB", mpd.MaxSize>>20)
+// decode returns a playlist as UTF-8, without the padding that may follow its last line.
+func decode(body []byte) (text []byte, encoding savedtext.Encoding, err error) {
+	switch isPlaylist, _ := Sniff(body); {
+	case len(body) > mpd.MaxSize:
+		return nil, encoding, fmt.Errorf("the playlist is larger than the limit of %d MiB", mpd.MaxSize>>20)
+	case savedtext.IsUTF32(body):
+		return nil, encoding, errors.New("the playlist is in UTF-32, which players do not read; save it as UTF-8")
+	case !isPlaylist:
+		return nil, encoding, errors.New("not an HLS playlist: it does not begin with " + signature)
 	}
-	if is, _ := Sniff(body); !is {
-		return errors.New("not an HLS playlist: it does not begin with " + signature)
-	}
-	return nil
-}
-
-// clip shortens a playlist's text for an error message.
-func clip(s string) string {
-	const limit = 80
-	if len(s) > limit {
-		return strings.ToValidUTF8(s[:limit], "") + "..."
-	}
-	return s
+	text, encoding = savedtext.Decode(body)
+	return bytes.TrimRight(text, padding), encoding, nil
 }

@@ -7,6 +7,7 @@ import (
 	"strings"
 	"time"
 
+	"ravencache/internal/savedtext"
 	"ravencache/mpd"
 )
 
@@ -19,24 +20,25 @@ type mediaReader struct {
 	iFrames bool
 	target  time.Duration
 
-	next      mpd.Listed // what the tags so far say of the next segment
-	announced bool       // it has had its EXTINF
-	byteRange line
-	rangeEnd  uint64 // of the previous segment
-	growing   string // the URL of a segment that only its parts' byte ranges name so far
+	next              mpd.Listed // what the tags so far say of the next segment
+	extinf, byteRange line       // its tags; zero until they come
+	rangeEnd          uint64     // of the previous segment
+	growing           string     // the URL of a segment that only its parts' byte ranges name so far
 }
 
 func (p *parser) readMedia() {
 	r := &mediaReader{parser: p, rung: &mpd.Rung{Playlist: p.base}}
 	r.listing.Segments = make([]mpd.Listed, 0, min(strings.Count(p.text, "#EXTINF"), maxSegments)+1)
-	var last line
-	for last = range lines(p.text) {
-		if r.read(last); p.err != nil {
+	for l := range lines(p.text) {
+		if r.read(l); p.err != nil {
 			return
 		}
 	}
-	if r.announced {
-		p.fail(last, "the playlist is cut off: no URI follows the last EXTINF")
+	if r.extinf.tag != "" { // no URI follows it
+		p.playlist.CutAt = p.lineOf(r.extinf)
+	}
+	if len(r.listing.Segments) == 0 && !p.playlist.LacksImports {
+		p.refuseIfCut()
 	}
 	r.finish()
 }
@@ -48,7 +50,7 @@ func (r *mediaReader) read(l line) {
 	case "EXTINF":
 		duration, _, _ := strings.Cut(l.value.text, ",")
 		duration, _, _ = strings.Cut(strings.TrimSpace(duration), " ") // attributes may follow
-		r.next.Duration, r.announced = r.seconds(l, duration), true
+		r.next.Duration, r.extinf = r.seconds(l, duration), l
 	case "EXT-X-BYTERANGE":
 		r.byteRange = l
 	case "EXT-X-PROGRAM-DATE-TIME":
@@ -99,8 +101,8 @@ func (r *mediaReader) advanceSequence(l line, by string) {
 func (r *mediaReader) addSegment(l line) {
 	s := r.next
 	switch {
-	case !r.announced:
-		r.fail(l, "no EXTINF precedes %q", clip(l.value.text))
+	case r.extinf.tag == "":
+		r.fail(l, "no EXTINF precedes %q", savedtext.Clip(l.value.text))
 	case len(r.listing.Segments) == maxSegments:
 		r.fail(l, "more segments than the limit of %d", maxSegments)
 	case s.Start > longestDuration:
@@ -117,7 +119,7 @@ func (r *mediaReader) addSegment(l line) {
 	if r.next.Date != 0 {
 		r.next.Date += r.next.Start.Milliseconds() - s.Start.Milliseconds()
 	}
-	r.next.Break, r.announced, r.byteRange, r.growing = false, false, line{}, ""
+	r.next.Break, r.extinf, r.byteRange, r.growing = false, line{}, line{}, ""
 }
 
 // span turns "length@offset" into "first-last". Without an offset it follows the previous one.

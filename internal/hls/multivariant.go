@@ -53,8 +53,11 @@ func (p *parser) readMultivariant() {
 			return
 		}
 	}
-	if variant.tag != "" {
-		p.fail(variant, "the playlist is cut off: no URI follows the last EXT-X-STREAM-INF")
+	if variant.tag != "" { // no URI follows it
+		p.playlist.CutAt = p.lineOf(variant)
+	}
+	if len(p.playlist.Ladders) == 0 {
+		p.refuseIfCut()
 	}
 	for _, l := range p.playlist.Ladders {
 		slices.SortStableFunc(l.Rungs, func(a, b *mpd.Rung) int { return cmp.Compare(a.Bandwidth, b.Bandwidth) })

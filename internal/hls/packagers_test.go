@@ -6,6 +6,7 @@ import (
 	"testing"
 	"time"
 
+	"ravencache/internal/savedtext"
 	"ravencache/mpd"
 )
 
@@ -130,7 +131,7 @@ seg-1.m4a
 #EXT-X-VERSION:3
 #EXT-X-STREAM-INF:PROGRAM-ID=1,BANDWIDTH=1200331,CODECS="avc1.100.31,mp4a.40.2",RESOLUTION=1024x576
 @/t/chunklist_w40417.m3u8
-`, "/t/chunklist_w40417.m3u8", utf8BOM + `#EXTM3U
+`, "/t/chunklist_w40417.m3u8", savedtext.UTF8BOM + `#EXTM3U
 #EXT-X-ALLOW-CACHE:NO
 #EXT-X-TARGETDURATION:11
 #EXT-X-MEDIA-SEQUENCE:77

@@ -11,6 +11,7 @@ import (
 
 	"github.com/cespare/xxhash/v2"
 
+	"ravencache/internal/savedtext"
 	"ravencache/mpd"
 )
 
@@ -25,6 +26,8 @@ type Playlist struct {
 	// LacksImports says that segments are left out, since their URLs use variables of a
 	// multivariant playlist that was not given.
 	LacksImports bool
+	// CutAt is the line from which a playlist that is cut off is incomplete, or 0.
+	CutAt int
 }
 
 // parser keeps the first error, so that reading attributes stays plain.
@@ -40,18 +43,22 @@ type parser struct {
 // Parse reads a playlist that was served from the absolute URL base. imports are the
 // Variables of its multivariant playlist, or nil. The result does not refer to body.
 func Parse(body []byte, base string, imports map[string]string) (Playlist, error) {
-	if err := check(body); err != nil {
+	text, _, err := decode(body)
+	if err != nil {
 		return Playlist{}, err
 	}
-	p := &parser{text: string(body), base: mpd.Resolve(base, ""), imports: imports, defined: variables{}}
+	p := &parser{text: string(text), base: mpd.Resolve(base, ""), imports: imports, defined: variables{}}
 	p.playlist.Manifest = new(mpd.Manifest)
+	p.dropCutLine()
 	switch kindOf(p.text) {
 	case multivariant:
 		p.readMultivariant()
 	case media:
 		p.readMedia()
 	default:
-		return Playlist{}, errors.New("not an HLS playlist: it has neither variants nor EXT-X-TARGETDURATION")
+		if p.refuseIfCut(); p.err == nil {
+			p.err = errors.New("not an HLS playlist: it has neither variants nor EXT-X-TARGETDURATION")
+		}
 	}
 	if p.err != nil {
 		return Playlist{}, p.err
@@ -82,14 +89,16 @@ func kindOf(text string) kind {
 	return neither
 }
 
+func (p *parser) lineOf(l line) int { return savedtext.LineAfter(p.text[:l.value.at]) }
+
 func (p *parser) fail(l line, format string, args ...any) {
 	if p.err == nil {
-		p.err = fmt.Errorf("line %d: %s", 1+strings.Count(p.text[:l.value.at], "\n"), fmt.Sprintf(format, args...))
+		p.err = fmt.Errorf("line %d: %s", p.lineOf(l), fmt.Sprintf(format, args...))
 	}
 }
 
 func (p *parser) invalid(l line, value, want string) {
-	p.fail(l, "%s has %q where %s belongs", l.tag, clip(value), want)
+	p.fail(l, "%s has %q where %s belongs", l.tag, savedtext.Clip(value), want)
 }
 
 // integer is 0 for an empty text.
@@ -128,7 +137,7 @@ func (p *parser) url(l line, reference string) string {
 		p.fail(l, "a URL is longer than the limit of %d bytes", maxURLLength)
 		return ""
 	case !complete && !p.playlist.LacksImports:
-		p.fail(l, "%q uses a variable that no EXT-X-DEFINE has given", clip(reference))
+		p.fail(l, "%q uses a variable that no EXT-X-DEFINE has given", savedtext.Clip(reference))
 		return ""
 	case !complete || reference == "":
 		return ""

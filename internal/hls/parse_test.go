@@ -7,6 +7,7 @@ import (
 	"testing"
 	"time"
 
+	"ravencache/internal/savedtext"
 	"ravencache/mpd"
 )
 
@@ -108,7 +109,7 @@ func TestFaultsAreNamed(t *testing.T) {
 		header + segments("%d.ts", 0, 1) + sequence(1):       "comes after the first segment",
 		header + strings.Repeat("#EXTINF:1\na\n", 500_001):   "more segments than the limit",
 		header + "#EXTINF:2,\n" + strings.Repeat("a", 1<<16): "longer than the limit",
-		twoRungs + "#EXT-X-STREAM-INF:BANDWIDTH=1\n":         "cut off",
+		"\xff\xfe\x00\x00#\x00\x00\x00":                      "UTF-32",
 	} {
 		if _, err := Parse([]byte(text), origin+"/m.m3u8", nil); err == nil || !strings.Contains(err.Error(), cause) {
 			t.Errorf("%.60q: got %v, want an error with %q", text, err, cause)
@@ -118,8 +119,8 @@ func TestFaultsAreNamed(t *testing.T) {
 
 func TestSniff(t *testing.T) {
 	for start, want := range map[string]string{
-		"": "false false", "\xef\xbb": "false false", "#EXT": "false false", "G@": "false true", "#EXTINF": "false true",
-		utf8BOM + "\r\n#EXTM3U": "true true",
+		"": "false false", "\xef\xbb": "false false", "#EXT": "false false", "G@\x00": "false true", "#EXTINF": "false true",
+		savedtext.UTF8BOM + "\r\n#EXTM3U": "true true",
 	} {
 		equal(t, start, fmt.Sprint(Sniff([]byte(start))), want)
 	}
@@ -135,6 +136,7 @@ func FuzzPlaylist(f *testing.F) {
 	for _, s := range styles() {
 		f.Add(at(origin, s.multivariant))
 		f.Add(at(origin, s.media))
+		f.Add([]byte(savedForms()["UTF-16LE"](string(at(origin, s.media)))))
 	}
 	f.Fuzz(func(t *testing.T, body []byte) {
 		if out, changed, _ := Splice(body, func(url string) (string, bool) { return url, true }); changed || !bytes.Equal(out, body) {

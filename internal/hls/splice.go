@@ -1,15 +1,20 @@
 package hls
 
-import "strings"
+import (
+	"strings"
+
+	"ravencache/internal/savedtext"
+)
 
 // Splice offers each http, https, scheme-relative or root-relative URL of a playlist to rewrite.
 // Every other byte stays. If nothing changes, or on an error, out is body itself.
 func Splice(body []byte, rewrite func(url string) (string, bool)) (out []byte, changed bool, err error) {
-	if err := check(body); err != nil {
+	text, encoding, err := decode(body)
+	if err != nil {
 		return body, false, err
 	}
-	s := splicer{text: string(body), rewrite: rewrite, defined: variables{}, moved: map[string]bool{}}
-	for l := range lines(s.text) {
+	s := splicer{body: body, text: text, encoding: encoding, rewrite: rewrite, defined: variables{}, moved: map[string]bool{}, bodyDone: encoding.BOM}
+	for l := range lines(string(text)) {
 		switch l.tag {
 		case "", "EXT-X-PREFETCH": // the tag is of an earlier form of low latency
 			s.offer(l.value)
@@ -26,17 +31,18 @@ func Splice(body []byte, rewrite func(url string) (string, bool)) (out []byte, c
 	if s.out == nil {
 		return body, false, nil
 	}
-	return append(s.out, s.text[s.done:]...), true, nil
+	return append(s.out, body[s.bodyDone:]...), true, nil
 }
 
 type splicer struct {
-	text    string
-	rewrite func(string) (string, bool)
-	defined variables       // as the origin wrote them
-	moved   map[string]bool // the variables whose values were rewritten
+	body, text []byte // as saved, and as UTF-8
+	encoding   savedtext.Encoding
+	rewrite    func(string) (string, bool)
+	defined    variables       // as the origin wrote them
+	moved      map[string]bool // the variables whose values were rewritten
 
-	out  []byte
-	done int // the bytes of text that out stands for
+	out                []byte
+	bodyDone, textDone int // the bytes of each that out stands for
 }
 
 func (s *splicer) offerAttributes(l line) {
@@ -79,12 +85,19 @@ func (s *splicer) offer(written piece) (rewritten bool) {
 	if !ok || replacement == url || strings.ContainsAny(replacement[:len(replacement)-commonEnd(url, replacement)], "\"\r\n") {
 		return false
 	}
-	if s.out == nil {
-		s.out = make([]byte, 0, len(s.text)+len(s.text)/16)
-	}
-	s.out = append(append(s.out, s.text[s.done:written.at]...), replacement...)
-	s.done = written.at + len(written.text)
+	s.replace(written, replacement)
 	return true
+}
+
+// replace copies the body up to a piece of its text, and then writes another in its place.
+func (s *splicer) replace(written piece, replacement string) {
+	if s.out == nil {
+		s.out = append(make([]byte, 0, len(s.body)+len(s.body)/16), s.body[:s.bodyDone]...)
+	}
+	end := written.at + len(written.text)
+	kept := s.encoding.Len(s.text[s.textDone:written.at])
+	s.out = s.encoding.Append(append(s.out, s.body[s.bodyDone:s.bodyDone+kept]...), replacement)
+	s.bodyDone, s.textDone = s.bodyDone+kept+s.encoding.Len(s.text[written.at:end]), end
 }
 
 func commonEnd(a, b string) (n int) {

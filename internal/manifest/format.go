@@ -42,8 +42,10 @@ type Document struct {
 	Companion bool
 	// LacksImports says that segments are left out until the manifest that names it is known.
 	LacksImports bool
-	// HidesCuts says that a part of it would have parsed too.
+	// HidesCuts says that its format cannot always tell a whole manifest from one that is cut off.
 	HidesCuts bool
+	// CutAt is the line from which one that is plainly cut off is incomplete, or 0.
+	CutAt int
 }
 
 // FormatOf finds a body's format. A body of none is left to DASH, whose parser

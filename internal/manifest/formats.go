@@ -8,6 +8,7 @@ import (
 	"strings"
 
 	"ravencache/internal/hls"
+	"ravencache/internal/savedtext"
 	"ravencache/mpd"
 )
 
@@ -55,7 +56,7 @@ func (playlist) Sniff(start []byte) (is, decided bool) { return sniffUnpacked(st
 
 func (playlist) Parse(body []byte, base string, imports map[string]string) (Document, error) {
 	p, err := hls.Parse(body, base, imports)
-	return Document{Manifest: p.Manifest, LacksImports: p.LacksImports, HidesCuts: true}, err
+	return Document{Manifest: p.Manifest, LacksImports: p.LacksImports, HidesCuts: true, CutAt: p.CutAt}, err
 }
 
 func (playlist) Splice(body []byte, rewrite Rewrite) ([]byte, bool, error) {
@@ -73,7 +74,8 @@ func (dashFragment) Sniff(start []byte) (is, decided bool) { return mpd.SniffFra
 
 // Parse takes a patch for a live manifest: it leads up to the present.
 func (dashFragment) Parse(body []byte, _ string, _ map[string]string) (Document, error) {
-	isPatch := bytes.Contains(body, []byte("mpd-patch")) || bytes.Contains(body, []byte("mpdId"))
+	text, _ := savedtext.Decode(body)
+	isPatch := bytes.Contains(text, []byte("mpd-patch")) || bytes.Contains(text, []byte("mpdId"))
 	return Document{Manifest: &mpd.Manifest{Live: isPatch}, Companion: true}, nil
 }
 

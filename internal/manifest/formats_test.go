@@ -5,6 +5,8 @@ import (
 	"strings"
 	"testing"
 	"testing/iotest"
+
+	"golang.org/x/text/encoding/unicode"
 )
 
 // companions have "@" where a URL begins, and "%" for a host.
@@ -42,6 +44,13 @@ func TestDocumentsThatManifestsLeadToAreSpliced(t *testing.T) {
 		if out, _, err := FormatOf(body).Splice(body, toEdge); err != nil || !bytes.Equal(out, atHost("edge.test", text)) {
 			t.Errorf("got %s, %v", out, err)
 		}
+	}
+}
+
+func TestAPatchInUTF16IsLive(t *testing.T) {
+	body, _ := unicode.UTF16(unicode.LittleEndian, unicode.UseBOM).NewEncoder().Bytes([]byte(companions()[0]))
+	if patch, err := FormatOf(body).Parse(body, "http://origin.test/l.mpp", nil); err != nil || !patch.Live {
+		t.Errorf("got %+v, %v", patch.Manifest, err)
 	}
 }
 

@@ -7,6 +7,7 @@ import (
 	"slices"
 	"strings"
 
+	"ravencache/internal/savedtext"
 	"ravencache/mpd"
 )
 
@@ -16,7 +17,6 @@ const (
 	steeringSniffLen = 128
 
 	jsonSpace = " \t\r\n"
-	utf8BOM   = "\xef\xbb\xbf"
 )
 
 // steering is the JSON that both formats send players to: a content steering manifest,
@@ -32,10 +32,10 @@ func (steering) Sniff(start []byte) (is, decided bool) { return sniffUnpacked(st
 // sniffSteering goes by the first member alone, so that other JSON is never held back.
 func sniffSteering(start []byte) (is, decided bool) {
 	text := string(start[:min(len(start), steeringSniffLen)])
-	if strings.HasPrefix(utf8BOM, text) {
+	if strings.HasPrefix(savedtext.UTF8BOM, text) {
 		return false, false
 	}
-	text = strings.Join(strings.Fields(strings.TrimPrefix(text, utf8BOM)), "")
+	text = strings.Join(strings.Fields(strings.TrimPrefix(text, savedtext.UTF8BOM)), "")
 	decided = true
 	for _, name := range [...]string{"VERSION", "TTL", "RELOAD-URI", "PATHWAY-PRIORITY", "PATHWAY-CLONES", "SERVICE-LOCATION-PRIORITY", "ASSETS", "SKIP-CONTROL"} {
 		opening := `{"` + name + `"`
@@ -52,7 +52,7 @@ func (steering) Parse([]byte, string, map[string]string) (Document, error) {
 }
 
 func (steering) Splice(body []byte, rewrite Rewrite) ([]byte, bool, error) {
-	text := bytes.TrimPrefix(body, []byte(utf8BOM))
+	text := bytes.TrimPrefix(body, []byte(savedtext.UTF8BOM))
 	s := jsonSplicer{text: text, decoder: json.NewDecoder(bytes.NewReader(text)), rewrite: rewrite}
 	s.decoder.UseNumber()
 	if err := s.value(nil); err != nil {

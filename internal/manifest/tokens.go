@@ -9,6 +9,7 @@ import (
 
 	"ravencache/internal/bounded"
 	"ravencache/internal/httpcache"
+	"ravencache/internal/savedtext"
 	"ravencache/internal/site"
 	"ravencache/mpd"
 )
@@ -88,18 +89,13 @@ func (c *TokenCarrier) templateOf(shared Copy, a Audience, root site.Root) templ
 
 // fill puts a segment in the place of each mark, and gives the result the coding of the shared copy.
 func (c *TokenCarrier) fill(text []byte, segment string, shared Copy) template {
-	body := bytes.ReplaceAll(text, []byte(c.mark), []byte(segment))
-	if len(body) == len(text) { // perhaps UTF-16, in either byte order
-		body = bytes.ReplaceAll(body, widened(c.mark), widened(segment))
-	}
+	encoding := savedtext.Detect(text)
+	body := bytes.ReplaceAll(text, encoding.Append(nil, c.mark), encoding.Append(nil, segment))
 	if httpcache.IsGzipped(shared.Head.Header) {
 		body = c.zip(body)
 	}
 	return template{body, Tag(body)}
 }
-
-// widened puts a zero between the bytes of ASCII text.
-func widened(text string) []byte { return bytes.Join(bytes.Split([]byte(text), nil), []byte{0}) }
 
 // zip runs for each viewer, so it is quick and keeps its compressors.
 func (c *TokenCarrier) zip(body []byte) []byte {

@@ -57,8 +57,9 @@ func TestEachViewerGetsItsOwnTokenWhereAURLWouldLoseIt(t *testing.T) {
 		gzip   bool
 	}{
 		"DASH": {markedMPD, strings.Clone, false}, "gzip": {markedMPD, strings.Clone, true}, "HLS": {markedPlaylist, strings.Clone, false},
-		"relative": {"<MPD><BaseURL>./</BaseURL><Period/></MPD>", strings.Clone, true},
-		"UTF-16LE": {markedMPD, utf16(unicode.LittleEndian), false}, "UTF-16BE": {markedMPD, utf16(unicode.BigEndian), false},
+		"relative":      {"<MPD><BaseURL>./</BaseURL><Period/></MPD>", strings.Clone, true},
+		"HLS in UTF-16": {markedPlaylist, utf16(unicode.LittleEndian), false},
+		"UTF-16LE":      {markedMPD, utf16(unicode.LittleEndian), false}, "UTF-16BE": {markedMPD, utf16(unicode.BigEndian), false},
 	} {
 		carrier, audience := NewTokenCarrier(), guardedAudience(t)
 		shared := Copy{Head: &segcache.Head{Header: http.Header{"Etag": {`"shared"`}}}, Body: []byte(c.encode(asSent.Replace(c.marked)))}

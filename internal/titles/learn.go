@@ -37,11 +37,17 @@ func (l *Library) Learn(p *Parsed, how Arrival) Lesson {
 	if p.Companion {
 		return Lesson{}
 	}
+	if p.CutAt > 0 {
+		return l.learnCut(p, how)
+	}
 	found := l.ledger.Observe(l.asSeen(p, how))
 	l.archive.wake()
 	lesson := Lesson{Changes: found.News, LastLive: found.LastLive}
-	before := l.claims(p.Manifest)
-	from := provenance{how.Received, l.purges.Mark()}
+	var before []uint64
+	if !l.isCut(p.key) { // what a part has claimed, the peers have not heard
+		before = l.claims(p.Manifest)
+	}
+	from := provenance{fetched: how.Received, clearOf: l.purges.Mark()}
 	l.add(p, from)
 	if !how.Public || l.echoesQuery(p) || l.Index.Manifest(p.key) == nil {
 		return lesson
@@ -53,6 +59,22 @@ func (l *Library) Learn(p *Parsed, how Arrival) Lesson {
 		lesson.Record = r.encode(time.Now())
 	}
 	return lesson
+}
+
+// learnCut indexes the whole entries of a playlist that is cut off, unless a static version is
+// known. The ledger would take the missing part for new content, so it is not told, nor are
+// the peers. The origin may still be writing the playlist, so it counts as just now live.
+func (l *Library) learnCut(p *Parsed, how Arrival) Lesson {
+	if known := l.Index.Manifest(p.key); known == nil || known.Live || l.isCut(p.key) {
+		l.add(p, provenance{fetched: how.Received, clearOf: l.purges.Mark(), cut: true})
+	}
+	return Lesson{LastLive: how.Received}
+}
+
+func (l *Library) isCut(key string) bool {
+	l.mu.Lock()
+	defer l.mu.Unlock()
+	return l.learned[key].cut
 }
 
 // Retire notes that a segment's ladder, or all of a static title, has held other content

@@ -48,11 +48,12 @@ type Library struct {
 	public  shelf
 }
 
-// provenance says which purges concern a title.
+// provenance is how a title came. It says which purges concern it.
 type provenance struct {
 	fetched time.Time
 	// clearOf is the last purge that is known not to cover it. With 0, the times of the purge and the fetch decide.
 	clearOf purge.Mark
+	cut     bool // the playlist was cut off
 }
 
 // New makes a library whose index is empty and takes at most maxBytes.

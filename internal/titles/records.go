@@ -143,7 +143,7 @@ func (l *Library) take(r record) (taken bool, err error) {
 	}
 	found := l.ledger.Observe(seen)
 	l.archive.wake()
-	from := provenance{r.learned, r.clearOf}
+	from := provenance{fetched: r.learned, clearOf: r.clearOf}
 	if l.isPurged(r.key, from) {
 		return false, errPurged
 	}
