@@ -122,6 +122,13 @@ func TestClocks(t *testing.T) {
 	wantEmpty(t, x)
 }
 
+func TestAClockWithoutAURLLeavesTheNextItsBase(t *testing.T) {
+	x := indexOf(t, live(`<BaseURL>/b/</BaseURL><UTCTiming schemeIdUri="urn:mpeg:dash:utc:http-head:2014"/><UTCTiming schemeIdUri="urn:mpeg:dash:utc:http-iso:2014" value="time"/>`))
+	for key, want := range map[string]bool{"/film/m.mpd": true, "/b/time": true, "/b/": false} {
+		equal(t, key, x.IsClock(key), want)
+	}
+}
+
 func filmAt(t tester, directory string) *Manifest {
 	return mustParse(t, static("<BaseURL>/"+directory+"/</BaseURL>"+period(numbered("$RepresentationID$/$Number$"))))
 }

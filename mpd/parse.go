@@ -117,13 +117,13 @@ func (p *parser) readClocks(root *element, manifestURL, baseURL string) {
 		if !strings.Contains(scheme, ":utc:http-") {
 			continue
 		}
-		refs := strings.Fields(e.attr("value"))
+		refs, bases := strings.Fields(e.attr("value")), []string{manifestURL, baseURL}
 		if len(refs) == 0 && strings.Contains(scheme, ":http-head:") {
-			refs, baseURL = []string{""}, manifestURL
+			refs, bases = []string{""}, bases[:1]
 		}
 		for _, ref := range refs {
 			// Players differ on what a relative clock URL is relative to.
-			for _, base := range [...]string{manifestURL, baseURL} {
+			for _, base := range bases {
 				if url := resolve(base, escape(ref)); !slices.Contains(m.ClockURLs, url) {
 					m.ClockURLs = append(m.ClockURLs, url)
 					p.spend(e, len(url))
