@@ -21,9 +21,9 @@ type Options struct {
 	Base   string // the URL that Source stands for; by default its own
 	JSON   bool
 	Limit  int // segments listed for each representation; 0 lists none
-	// Verdict, if set, says whether a rung can be transrated. Its fetch reaches
+	// Verdict, if set, says whether the rung of a given rank can be transrated. Its fetch reaches
 	// only Source's host, or the files in and below Source's directory.
-	Verdict func(ctx context.Context, fetch func(url string) ([]byte, error), l *mpd.Ladder, rung int) string
+	Verdict func(ctx context.Context, fetch func(url string) ([]byte, error), l *mpd.Ladder, rank int) string
 }
 
 // Run writes the report to w.
@@ -62,6 +62,7 @@ type report struct {
 	PublishTime       time.Time `json:"publish_time,omitzero"`
 	ClockURLs         []string  `json:"clock_urls,omitempty"`
 	RemoteElements    int       `json:"remote_elements,omitzero"`
+	CutAt             int       `json:"cut_at_line,omitzero"`
 	Ladders           []ladder  `json:"ladders"`
 }
 
@@ -78,7 +79,8 @@ type ladder struct {
 }
 
 type representation struct {
-	ID           string    `json:"id"`
+	ID           string    `json:"id"`   // its name in the manifest
+	Rank         int       `json:"rank"` // its place by bit rate, from 0 for the lowest
 	Bandwidth    int       `json:"bandwidth"`
 	Codecs       string    `json:"codecs"`
 	MimeType     string    `json:"mime_type"`
@@ -92,6 +94,7 @@ type representation struct {
 	Transrate    string    `json:"transrate,omitempty"`
 	Playlist     string    `json:"playlist,omitempty"`
 	Unread       string    `json:"playlist_error,omitempty"`
+	CutAt        int       `json:"playlist_cut_at_line,omitzero"`
 	Init         *resource `json:"init,omitempty"`
 	SegmentCount *int      `json:"segment_count"` // null when there is no end
 	Segments     []segment `json:"segments"`
@@ -111,22 +114,19 @@ type segment struct {
 }
 
 func describe(ctx context.Context, src *source, o Options) (*report, error) {
-	body, err := mpd.Decode(src.body, false)
+	document, err := parse(src.body, src.base, nil)
 	if err != nil {
 		return nil, err
 	}
-	m, err := parse(body, src.base, nil)
-	if err != nil {
-		return nil, err
-	}
-	var unread map[string]string
+	m := document.Manifest
+	var faults map[string]playlistFault
 	if m.IsMultivariant() {
-		m, unread = followPlaylists(ctx, m, src)
+		m, faults = followPlaylists(ctx, m, src)
 	}
 	r := &report{
 		URL: src.base, Live: m.Live, Duration: m.Duration.Seconds(), UpdatePeriod: m.UpdatePeriod.Seconds(),
 		AvailabilityStart: m.AvailabilityStart, PublishTime: m.PublishTime,
-		ClockURLs: m.ClockURLs, RemoteElements: m.RemoteElements, Ladders: []ladder{},
+		ClockURLs: m.ClockURLs, RemoteElements: m.RemoteElements, CutAt: document.CutAt, Ladders: []ladder{},
 	}
 	listed := 0
 	for _, l := range m.Ladders {
@@ -134,14 +134,14 @@ func describe(ctx context.Context, src *source, o Options) (*report, error) {
 			Period: l.Period, PeriodID: l.PeriodID, PeriodStart: l.PeriodStart.Seconds(), SetID: l.SetID,
 			ContentType: l.ContentType, Language: l.Language, TrickPlay: l.TrickPlay, SegmentDuration: l.SegmentDuration.Seconds(),
 		}
-		for i, rung := range l.Rungs {
+		for rank, rung := range l.Rungs {
 			rep := describeRung(rung, min(o.Limit, maxListed+1-listed))
-			rep.Unread = unread[rung.Playlist]
+			rep.Rank, rep.Unread, rep.CutAt = rank, faults[rung.Playlist].unread, faults[rung.Playlist].cutAt
 			if listed += len(rep.Segments); listed > maxListed {
 				return nil, fmt.Errorf("the report would list more than %d segments; lower --limit", maxListed)
 			}
 			if o.Verdict != nil {
-				rep.Transrate = o.Verdict(ctx, src.fetch, l, i)
+				rep.Transrate = o.Verdict(ctx, src.fetch, l, rank)
 			}
 			if err := ctx.Err(); err != nil {
 				return nil, err

@@ -71,27 +71,39 @@ func TestTable(t *testing.T) {
 	got := run(t, Options{Source: manifestFile(t, film), Base: "https://o.test/f/m.mpd", Limit: 2})
 	const want = `https://o.test/f/m.mpd
 static, 6 s long, 2 ladders
+ID is a rung's name. RANK is its place by bit rate, from 0 for the lowest.
 
 Period main, video set, segments of 2 s
-  ID  KBIT/S  PICTURE          CODECS       SEGMENTS  NOTES
-  hd  2500    1280x720 25 fps  avc1.64001f  3         -
+  ID  RANK  KBIT/S  PICTURE          CODECS       SEGMENTS  NOTES
+  hd  0     2500    1280x720 25 fps  avc1.64001f  3         -
 
-  Representation hd
+  Representation with id hd, rank 0
   init                   https://o.test/f/hd/init.mp4
   1     at 0 s  for 2 s  https://o.test/f/hd/1.m4s?a&b
   2     at 2 s  for 2 s  https://o.test/f/hd/2.m4s?a&b
   ... and 1 more (see --limit)
 
 Period main, audio set (en), segments of 6 s
-  ID     KBIT/S  PICTURE  CODECS  SEGMENTS  NOTES
-  sound  64      -        -       1         byte ranges
+  ID     RANK  KBIT/S  PICTURE  CODECS  SEGMENTS  NOTES
+  sound  0     64      -        -       1         byte ranges
 
-  Representation sound
+  Representation with id sound, rank 0
   init                   https://o.test/f/a.mp4 bytes 0-9
   1     at 0 s  for 6 s  https://o.test/f/a.mp4 bytes 10-99
 `
 	if got != want {
 		t.Errorf("got\n%s\nwant\n%s", got, want)
+	}
+}
+
+// ffmpeg gives the top rung the id 0.
+func TestIDsAreToldFromRanks(t *testing.T) {
+	o := Options{Source: manifestFile(t, strings.Replace(film, `<Representation id="hd"`, `<Representation id="1" bandwidth="9000"/><Representation id="0"`, 1))}
+	if top := runJSON(t, o).Ladders[0].Representations[1]; top.ID != "0" || top.Rank != 1 {
+		t.Errorf("the top rung has the id %s and the rank %d", top.ID, top.Rank)
+	}
+	if table := run(t, o); !strings.Contains(table, "\n  0   1     2500 ") || !strings.Contains(table, "with id 1, rank 0") {
+		t.Error(table)
 	}
 }
 
@@ -163,6 +175,7 @@ func TestErrors(t *testing.T) {
 		"no such file":               {Source: filepath.Join(t.TempDir(), "absent")},
 		"is a directory":             {Source: t.TempDir()},
 		"cannot read ftp URLs":       {Source: strings.Replace(origin, "http", "ftp", 1)},
+		"m.mpd: it is empty":         {Source: manifestFile(t, "")},
 		"m.mpd: not a DASH":          {Source: manifestFile(t, "plain text")},
 		"m.mpd: not an HLS playlist": {Source: manifestFile(t, "#EXTM3U")},
 		"is not an absolute URL":     {Source: manifestFile(t, film), Base: "/m.mpd"},

@@ -58,15 +58,19 @@ func writeTable(w io.Writer, r *report) error {
 	t := table{tabwriter.NewWriter(out, 0, 0, 2, ' ', 0)}
 	t.row(r.URL)
 	t.row(summary(r))
+	if r.CutAt > 0 {
+		t.row(cutNote(r.CutAt) + "; what comes before is shown")
+	}
 	for _, clock := range r.ClockURLs {
 		t.row("clock: " + clock)
 	}
+	t.row("ID is a rung's name. RANK is its place by bit rate, from 0 for the lowest.")
 	for _, l := range r.Ladders {
 		t.row()
 		t.row(heading(l))
-		t.row("", "ID", "KBIT/S", "PICTURE", "CODECS", "SEGMENTS", "NOTES")
+		t.row("", "ID", "RANK", "KBIT/S", "PICTURE", "CODECS", "SEGMENTS", "NOTES")
 		for _, rep := range l.Representations {
-			t.row("", rep.ID, decimal(float64(rep.Bandwidth)/1000), picture(rep), cmp.Or(rep.Codecs, "-"), count(rep), notes(rep))
+			t.row("", rep.ID, strconv.Itoa(rep.Rank), decimal(float64(rep.Bandwidth)/1000), picture(rep), cmp.Or(rep.Codecs, "-"), count(rep), notes(rep))
 		}
 		for _, rep := range l.Representations {
 			t.segments(rep)
@@ -83,7 +87,7 @@ func (t table) segments(rep representation) {
 		return
 	}
 	t.row()
-	t.row("  Representation " + rep.ID)
+	t.row(fmt.Sprintf("  Representation with id %s, rank %d", rep.ID, rep.Rank))
 	if rep.Init != nil {
 		t.row("", "init", "", "", rep.Init.text())
 	}
@@ -168,6 +172,7 @@ func notes(rep representation) string {
 		}
 	}
 	note(rep.Unread != "", "not read: "+rep.Unread)
+	note(rep.CutAt > 0, cutNote(rep.CutAt))
 	note(rep.Encrypted, "encrypted")
 	note(rep.Interlaced, "interlaced")
 	note(rep.ByteRanges, "byte ranges")
@@ -175,6 +180,8 @@ func notes(rep representation) string {
 	note(rep.Transrate != "", "transrate: "+rep.Transrate)
 	return cmp.Or(strings.Join(all, ", "), "-")
 }
+
+func cutNote(line int) string { return "cut off at line " + strconv.Itoa(line) }
 
 func decimal(n float64) string {
 	return strings.TrimSuffix(strings.TrimRight(strconv.FormatFloat(n, 'f', 3, 64), "0"), ".")

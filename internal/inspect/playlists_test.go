@@ -24,3 +24,16 @@ func TestAMultivariantPlaylistIsFollowed(t *testing.T) {
 		t.Error(table)
 	}
 }
+
+func TestACutIsShown(t *testing.T) {
+	dir := t.TempDir()
+	writeFile(t, filepath.Join(dir, "hi.m3u8"), "#EXTM3U\n#EXT-X-TARGETDURATION:2\n#EXTINF:2,\n1.ts\n#EXTINF:2,\n2.t")
+	o := Options{Limit: 9, Source: writeFile(t, filepath.Join(dir, "m.m3u8"), "#EXTM3U\n#EXT-X-STREAM-INF:BANDWIDTH=900\nhi.m3u8\n#EXT-X-STREAM-INF:BANDW")}
+	r := runJSON(t, o)
+	if hi := r.Ladders[0].Representations[0]; r.CutAt != 4 || hi.CutAt != 5 || len(hi.Segments) != 1 {
+		t.Errorf("cut at line %d, with %+v", r.CutAt, hi)
+	}
+	if table := run(t, o); !strings.Contains(table, "cut off at line 4") || !strings.Contains(table, "cut off at line 5") {
+		t.Error(table)
+	}
+}
