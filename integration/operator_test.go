@@ -150,8 +150,9 @@ func TestWhyAndStatus(t *testing.T) {
 	}
 	contains(t, steer(t, node, "why", "/400/1.m4s"), "/m.mpd, position 0", "id 400, 400 kbit/s, rank 0", "cached and fresh", "profit")
 	contains(t, steer(t, node, "why", origin.URL+"/400/2.m4s"), "not requested yet")
-	contains(t, steer(t, node, "why", "/cookie"), "sets a cookie")
-	contains(t, steer(t, node, "status"), "edge", "4 requests", "1 titles")
+	contains(t, steer(t, node, "why", "/cookie"), "sets a cookie", "there is room")
+	lacks(t, steer(t, node, "why", "/cookie"), "shares of demand")
+	contains(t, steer(t, node, "status"), "edge", "4 requests", "1 title,", origin.URL+": ok, 0 of 3 requests failed")
 	equal(t, "saved bytes", node.Metric("ravencache_origin_saved_bytes_total"), segmentSize)
 	equal(t, "origin bytes", node.Metric("ravencache_origin_bytes_total"), float64(origin.Sent.Load()))
 	equal(t, "an admin path on the client address", string(node.Get("/metrics").Body), string(segmentAt("/metrics")))

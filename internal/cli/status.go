@@ -12,6 +12,7 @@ import (
 	"ravencache/internal/api"
 	"ravencache/internal/config"
 	"ravencache/internal/health"
+	"ravencache/internal/origin"
 )
 
 func statusCommand() *cobra.Command {
@@ -40,8 +41,8 @@ func writeStatus(w io.Writer, s api.Status) {
 		}
 		fmt.Fprintf(w, "%s\t%s\n\t%s\n", heading, printable(p.Cause), printable(p.Remedy))
 	}
-	fmt.Fprintf(w, "cache\t%s of %s in %d objects, %d titles, policy %s\n",
-		config.Size(s.Cache.Bytes), config.Size(s.Cache.Size), s.Cache.Objects, s.Cache.Titles, s.Cache.Policy)
+	fmt.Fprintf(w, "cache\t%s of %s in %s, %s, policy %s\n",
+		config.Size(s.Cache.Bytes), config.Size(s.Cache.Size), plural(s.Cache.Objects, "object"), plural(s.Cache.Titles, "title"), s.Cache.Policy)
 	t := s.Traffic
 	fmt.Fprintf(w, "traffic\t%d requests, %d of them server errors; %s to viewers, %s from origins, %s to peers\n",
 		t.Requests, t.Errors, config.Size(t.SentBytes), config.Size(t.OriginBytes), config.Size(t.PeerBytes))
@@ -54,7 +55,7 @@ func writeStatus(w io.Writer, s api.Status) {
 		fmt.Fprintf(w, "site\t%s: %d requests, %s to viewers, %s from origins\n",
 			printable(cmp.Or(site.Label, site.Name)), site.Total.Requests, config.Size(site.Total.SentBytes), config.Size(site.Total.OriginBytes))
 		for _, o := range site.OriginHealth {
-			fmt.Fprintf(w, "\t%s: %s, %d of %d requests failed, %.0f ms to answer\n", printable(o.URL), printable(o.State), o.Failures, o.Requests, o.DelayMs)
+			fmt.Fprintf(w, "\t%s: %s\n", printable(o.URL), describeOrigin(o))
 		}
 	}
 	if x := s.Transrate; x.Enabled {
@@ -76,4 +77,15 @@ func writeStatus(w io.Writer, s api.Status) {
 	if len(s.Absent) > 0 {
 		fmt.Fprintf(w, "absent\t%s\n", names(s.Absent))
 	}
+}
+
+func describeOrigin(o origin.Health) string {
+	if o.Requests == 0 {
+		return "not asked yet"
+	}
+	state := printable(o.State)
+	if o.State == origin.StateUnknown {
+		state = "not asked lately"
+	}
+	return fmt.Sprintf("%s, %d of %d requests failed, %.0f ms to answer", state, o.Failures, o.Requests, o.DelayMs)
 }

@@ -39,7 +39,7 @@ func writeWhy(w io.Writer, why api.Why) {
 		}
 		fmt.Fprintf(w, "%s\t%s\n", printable(e.Node), printable(e.Verdict))
 		if e.Cached {
-			fmt.Fprintf(w, "\t%s, %.0f s old, fresh for %.0f s\n", config.Size(e.Bytes), e.AgeSeconds, e.LifetimeSeconds)
+			fmt.Fprintf(w, "\t%s, %.0f s old, with a lifetime of %.0f s\n", config.Size(e.Bytes), e.AgeSeconds, e.LifetimeSeconds)
 		}
 		if e.TransratedFrom != "" {
 			fmt.Fprintf(w, "\tmade from the rung with id %s\n", printable(e.TransratedFrom))
@@ -48,7 +48,13 @@ func writeWhy(w io.Writer, why api.Why) {
 			fmt.Fprintf(w, "\t%s\n", printable(e.Placement))
 		}
 		p := e.Profit
-		fmt.Fprintf(w, "\tshares of demand: title %.3g, rung %.2f, viewers who get this far %.2f\n", p.Popularity, p.Quality, p.Reach)
-		fmt.Fprintf(w, "\tprofit %.3g direct, %.3g indirect; score %.3g, eviction below %.3g\n", p.DirectProfit, p.IndirectProfit, p.Score, p.Threshold)
+		if e.Title != "" {
+			fmt.Fprintf(w, "\tshares of demand: title %.3g, rung %.2f, viewers who get this far %.2f\n", p.Popularity, p.Quality, p.Reach)
+		}
+		room := "there is room"
+		if p.Threshold > 0 {
+			room = fmt.Sprintf("the next to be evicted has %.3g", p.Threshold)
+		}
+		fmt.Fprintf(w, "\tprofit %.3g from its own requests and %.3g as a source for transrating; its score is %.3g, and %s\n", p.DirectProfit, p.IndirectProfit, p.Score, room)
 	}
 }
