@@ -24,7 +24,7 @@ func publishTime(t testing.TB, manifest []byte) time.Time {
 	return published
 }
 
-func TestReport13LiveManifestsStayFresh(t *testing.T) {
+func TestLiveManifestsStayFresh(t *testing.T) {
 	start := time.Now()
 	origin := bb.NewOrigin(t, func(w http.ResponseWriter, r *http.Request) {
 		if r.URL.Path == "/day/m.mpd" {
@@ -67,7 +67,7 @@ func TestALaggingOriginDoesNotTurnTheManifestBack(t *testing.T) {
 	equal(t, "origin requests", origin.Count("m.mpd"), 2)
 }
 
-func TestReport14ALiveEdge404IsNotStored(t *testing.T) {
+func TestALiveEdge404IsNotStored(t *testing.T) {
 	var published atomic.Bool
 	origin := bb.NewOrigin(t, func(w http.ResponseWriter, r *http.Request) {
 		switch bb.SetFields(w, cacheable); {
@@ -92,7 +92,7 @@ func TestReport14ALiveEdge404IsNotStored(t *testing.T) {
 	}
 }
 
-func TestReport15AnEncoderRestartRetiresOldSegments(t *testing.T) {
+func TestAnEncoderRestartRetiresOldSegments(t *testing.T) {
 	var broadcast atomic.Int64
 	content := func(path string) []byte { return segmentAt(fmt.Sprint(path, broadcast.Load())) }
 	origin := bb.NewOrigin(t, func(w http.ResponseWriter, r *http.Request) {
@@ -120,7 +120,7 @@ func TestReport15AnEncoderRestartRetiresOldSegments(t *testing.T) {
 	equal(t, "segment fetches for three broadcasts", origin.Count("/400/"), 18)
 }
 
-func TestReport16ClocksAreNotCached(t *testing.T) {
+func TestClocksAreNotCached(t *testing.T) {
 	origin := bb.NewOrigin(t, func(w http.ResponseWriter, r *http.Request) {
 		bb.SetFields(w, cacheable, allowOrigin+": *", "Access-Control-Expose-Headers: Server")
 		switch r.URL.Path {
@@ -155,7 +155,7 @@ func TestReport16ClocksAreNotCached(t *testing.T) {
 
 // The origin sends each chunk only once both clients have the one before, so any
 // buffering on the way would stall the test.
-func TestReport17ChunksAreNotHeldBack(t *testing.T) {
+func TestChunksAreNotHeldBack(t *testing.T) {
 	chunk := func(i int) []byte { return bb.Content(fmt.Sprint(i), 700) }
 	next := make(gate)
 	origin := bb.NewOrigin(t, func(w http.ResponseWriter, r *http.Request) {
@@ -195,7 +195,7 @@ func TestReport17ChunksAreNotHeldBack(t *testing.T) {
 	equal(t, "origin requests", origin.Count("5.m4s"), 1)
 }
 
-func TestReport18SimultaneousRequestsShareOneFetch(t *testing.T) {
+func TestSimultaneousRequestsShareOneFetch(t *testing.T) {
 	body, release := bb.Content("large", 600_000), make(gate)
 	origin := bb.NewOrigin(t, func(w http.ResponseWriter, r *http.Request) {
 		release.wait(r)
@@ -222,7 +222,7 @@ func TestReport18SimultaneousRequestsShareOneFetch(t *testing.T) {
 	equal(t, "origin requests", origin.Count("/huge"), 1)
 }
 
-func TestReport19ACutBodyIsAnErrorAndIsNotStored(t *testing.T) {
+func TestACutBodyIsAnErrorAndIsNotStored(t *testing.T) {
 	body := bb.Content("cut", 200_000)
 	var cutting atomic.Pointer[gate]
 	origin := bb.NewOrigin(t, func(w http.ResponseWriter, r *http.Request) {
@@ -258,7 +258,7 @@ func TestReport19ACutBodyIsAnErrorAndIsNotStored(t *testing.T) {
 	}
 }
 
-func TestReport20EntriesAreNeverShortened(t *testing.T) {
+func TestEntriesAreNeverShortened(t *testing.T) {
 	sizes, rest := map[string]int{"/1": 1, "/4k": 4096, "/4k1": 4097, "/96k": 96 << 10, "/10m": 10 << 20}, make(gate)
 	origin := bb.NewOrigin(t, func(w http.ResponseWriter, r *http.Request) {
 		if size, ok := sizes[r.URL.Path]; ok {

@@ -25,7 +25,7 @@ func (pattern) ReadAt(p []byte, offset int64) (int, error) {
 	return len(p), nil
 }
 
-func TestReport01SmallRangeOfAHugeFile(t *testing.T) {
+func TestSmallRangeOfAHugeFile(t *testing.T) {
 	origin := bb.NewOrigin(t, func(w http.ResponseWriter, r *http.Request) {
 		bb.SetFields(w, cacheable, `Etag: "1"`, "Content-Type: video/mp4")
 		http.ServeContent(w, r, "", time.Time{}, io.NewSectionReader(pattern{}, 0, 200<<20))
@@ -43,7 +43,7 @@ func TestReport01SmallRangeOfAHugeFile(t *testing.T) {
 	equal(t, "origin bytes", origin.Sent.Load(), 1<<20)
 }
 
-func TestReport02RangesAcrossBlocks(t *testing.T) {
+func TestRangesAcrossBlocks(t *testing.T) {
 	const block = 16384
 	file := bb.Content("file", 6*block+700)
 	origin := bb.NewOrigin(t, func(w http.ResponseWriter, r *http.Request) { bb.Serve(w, r, file, cacheable) })
@@ -77,7 +77,7 @@ func TestReport02RangesAcrossBlocks(t *testing.T) {
 	}
 }
 
-func TestReport03RangeOfAGrowingObject(t *testing.T) {
+func TestRangeOfAGrowingObject(t *testing.T) {
 	body, rest := bb.Content("chunked", 100_000), make(gate)
 	origin := bb.NewOrigin(t, func(w http.ResponseWriter, r *http.Request) {
 		if r.URL.Path == "/unknown-total" {

@@ -60,7 +60,7 @@ func expectOwnCORS(t *testing.T, node *bb.Node, target string) {
 	}
 }
 
-func TestReport04CORSAnswersGoToTheirOwnSites(t *testing.T) {
+func TestCORSAnswersGoToTheirOwnSites(t *testing.T) {
 	for _, alwaysVary := range []bool{true, false} {
 		origin := bb.NewOrigin(t, echoCORS(alwaysVary, library(9, cacheable)))
 		nodes := bb.StartCluster(t, 2, origin.URL)
@@ -116,7 +116,7 @@ func decoded(t *testing.T, r bb.Reply) []byte {
 	return plain
 }
 
-func TestReport05CompressedManifests(t *testing.T) {
+func TestCompressedManifests(t *testing.T) {
 	manifest := bb.StaticMPD(9, 400, 1200)
 	origin := bb.NewOrigin(t, func(w http.ResponseWriter, r *http.Request) {
 		if bb.SetFields(w, "Vary: Accept-Encoding"); r.URL.Path == "/stored/m" || strings.Contains(r.Header.Get("Accept-Encoding"), "gzip") {
@@ -136,7 +136,7 @@ func TestReport05CompressedManifests(t *testing.T) {
 	}
 }
 
-func TestReport06RedirectOnTheManifest(t *testing.T) {
+func TestRedirectOnTheManifest(t *testing.T) {
 	var ids atomic.Int32
 	origin := bb.NewOrigin(t, func(w http.ResponseWriter, r *http.Request) {
 		if r.URL.Path == "/a/x.mpd" {
@@ -154,7 +154,7 @@ func TestReport06RedirectOnTheManifest(t *testing.T) {
 	}
 }
 
-func TestReport07AbsoluteURLsPointAtTheNode(t *testing.T) {
+func TestAbsoluteURLsPointAtTheNode(t *testing.T) {
 	stranger := bb.NewOrigin(t, library(1))
 	text := `<MPD xmlns="urn:mpeg:dash:schema:mpd:2011" type="static" mediaPresentationDuration="PT4S">
 <BaseURL>HERE/one/</BaseURL><Location>HERE/m.mpd?a=1&amp;b=2</Location><PatchLocation>HERE/m.mpp</PatchLocation>
@@ -181,7 +181,7 @@ func TestReport07AbsoluteURLsPointAtTheNode(t *testing.T) {
 	equal(t, "requests to a host that is not configured", len(stranger.Targets()), 0)
 }
 
-func TestReport08BaseURLOfEachRepresentation(t *testing.T) {
+func TestBaseURLOfEachRepresentation(t *testing.T) {
 	origin := bb.NewOrigin(t, func(w http.ResponseWriter, r *http.Request) {
 		bb.Serve(w, r, []byte(`<MPD type="static" mediaPresentationDuration="PT20S"><Period><AdaptationSet mimeType="video/mp4">
 <SegmentTemplate duration="2" media="seg-$Number$.m4s"/>
@@ -194,7 +194,7 @@ func TestReport08BaseURLOfEachRepresentation(t *testing.T) {
 	equal(t, "rungs and positions", fmt.Sprint(a.Rung, a.Segment, b.Rung, b.Segment), fmt.Sprint("low", 2, "high", 2))
 }
 
-func TestReport09ManifestsPassByteForByte(t *testing.T) {
+func TestManifestsPassByteForByte(t *testing.T) {
 	files, _ := filepath.Glob(filepath.Join(mediatest.Shared(t, "manifests"), "*.mpd"))
 	// Each sample's own hosts become the test's origin, so that all its URLs are spliced.
 	hosts := regexp.MustCompile(`((?:<BaseURL[^>]*>|<Location>|media="|initialization="|sourceURL=")\s*)https?://[\w.-]+(?::\d+)?`)
@@ -209,7 +209,7 @@ func TestReport09ManifestsPassByteForByte(t *testing.T) {
 	equal(t, "titles", node.Status().Cache.Titles, 50)
 }
 
-func TestReport10CMCDStaysOutOfTheKey(t *testing.T) {
+func TestCMCDStaysOutOfTheKey(t *testing.T) {
 	origin := bb.NewOrigin(t, func(w http.ResponseWriter, r *http.Request) {
 		if bb.SetFields(w, allowOrigin+": *"); r.Method == http.MethodOptions {
 			w.WriteHeader(http.StatusMethodNotAllowed)
@@ -235,7 +235,7 @@ func TestReport10CMCDStaysOutOfTheKey(t *testing.T) {
 	}
 }
 
-func TestReport11TargetsReachTheOriginUnchanged(t *testing.T) {
+func TestTargetsReachTheOriginUnchanged(t *testing.T) {
 	origin := bb.NewOrigin(t, func(w http.ResponseWriter, r *http.Request) { bb.Serve(w, r, []byte(r.RequestURI), cacheable) })
 	nodes := bb.StartCluster(t, 2, origin.URL)
 	for _, node := range nodes {
@@ -259,7 +259,7 @@ func demandToken(next http.HandlerFunc) http.HandlerFunc {
 	}
 }
 
-func TestReport12TokensAndCookiesStayPrivate(t *testing.T) {
+func TestTokensAndCookiesStayPrivate(t *testing.T) {
 	origin := bb.NewOrigin(t, demandToken(func(w http.ResponseWriter, r *http.Request) {
 		if r.URL.Path == "/session.mpd" {
 			bb.SetFields(w, "Cache-Control: public, max-age=600", "Set-Cookie: id="+r.Header.Get("X-Viewer"))
