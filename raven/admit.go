@@ -1,8 +1,6 @@
 package raven
 
-import (
-	"time"
-)
+import "time"
 
 // maxItems bounds the resident set, whatever the sizes.
 const maxItems = 1 << 30
@@ -132,6 +130,7 @@ func (c *Cache) makeRoom(e *entry) bool {
 	}
 }
 
+// doom sets an entry aside, to be evicted if the admission goes ahead.
 func (c *Cache) doom(r ref) {
 	c.resident.setAside(r)
 	c.doomed = append(c.doomed, r)

@@ -18,8 +18,8 @@ type Advice struct {
 	Sources uint64
 }
 
-// Advise returns what this node has seen of an object's requests. The caller adds
-// the rungs.
+// Advise returns what this node has seen of an object's requests. The caller fills in
+// Sources, which only the catalog knows.
 func (c *Cache) Advise(now time.Time, r Request) Advice {
 	c.lock()
 	defer c.mu.Unlock()
@@ -57,7 +57,8 @@ func (c *Cache) Heed(now time.Time, r Request, a Advice) {
 }
 
 // sourceTable remembers the highest source that other nodes held of a segment, when
-// the home last said. A slot has part of the place above that rung plus one.
+// the home last said. A slot's low bits are that rung plus one, and the rest are a tag
+// taken from the segment's place.
 type sourceTable []uint32
 
 const sourceRungBits = 7
@@ -80,7 +81,7 @@ func (t sourceTable) put(place uint64, top int) {
 	}
 }
 
-// growFor is as for a usageTable.
+// growFor doubles the table by the rule of usageTable.growFor.
 func (t *sourceTable) growFor(items int) {
 	if len(*t) < items*slotsPerItem && len(*t) < mostSlots {
 		*t = slices.Concat(*t, *t)

@@ -84,7 +84,7 @@ func (c *Cache) Observe(now time.Time, r Request) {
 	c.backlog.drain(c.observe)
 }
 
-// lock is for whatever depends on the requests that have been counted.
+// lock takes c.mu and counts the waiting requests, for callers whose answer depends on them.
 func (c *Cache) lock() {
 	c.mu.Lock()
 	if c.backlog.open.Load() {

@@ -18,7 +18,7 @@ type Cache struct {
 	outbox   outbox
 	turnover turnover
 
-	// The usage of what is not resident, apart so that neither kind displaces the other.
+	// The usage of what is not resident, in two tables so that neither kind displaces the other.
 	absentPlain, refusedSegments usageTable
 	elsewhere                    sourceTable
 
@@ -29,9 +29,9 @@ type Cache struct {
 	cores    float64
 	foundCPU float64 // recent share of transrate attempts that found CPU
 
-	pools   [2]pool // likely victims: among all items, and among replicas
-	doomed  []ref
-	scratch [maxRungs]float64
+	pool, replicaPool pool  // likely victims: among all items, and among replicas
+	doomed            []ref // set aside by the admission that is under way
+	scratch           [maxRungs]float64
 }
 
 // NewCache returns an empty Cache. It assumes no CPU for transrating until

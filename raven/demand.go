@@ -5,7 +5,7 @@ import (
 	"time"
 )
 
-// epoch is the number of requests for which shared estimates stand.
+// epoch is the number of requests between two updates of the estimates that all titles share.
 const epoch = 128
 
 // liveVisit is how many requests to a live ladder count as one visit.
@@ -59,6 +59,7 @@ func (d *demand) init(o Options) {
 	d.epoch, d.edition, d.requestRate = 1, 1, math.Inf(1)
 }
 
+// slot is a time, counted in the title's segment durations.
 func (d *demand) slot(t *title, secondsAgo float64) int32 {
 	return int32(int64((d.pace.seconds - secondsAgo) / t.segmentSeconds()))
 }
@@ -145,7 +146,7 @@ func (d *demand) countPosition(t *title, segment int64, weight float64) float64 
 	return visit
 }
 
-// habitSample is the number of requests of which one is studied closely.
+// One request in habitSample is used for the costlier estimates.
 const habitSample = 8
 
 func (d *demand) countRung(t *title, rung int, weight float64) {

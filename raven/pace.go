@@ -61,10 +61,3 @@ func (p *pace) step(gap, duration time.Duration) {
 func (p *pace) noteSwitch(switched bool) {
 	p.switchRate += (indicator(switched) - p.switchRate) / 1024
 }
-
-func indicator(b bool) float64 {
-	if b {
-		return 1
-	}
-	return 0
-}

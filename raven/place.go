@@ -44,11 +44,3 @@ func exponential(hash uint64) float64 {
 	}
 	return float64(sum*s) - float64(float64(exp)*math.Ln2)
 }
-
-// mix is the SplitMix64 step, a bijection that spreads every input bit.
-func mix(x uint64) uint64 {
-	x += 0x9e3779b97f4a7c15
-	x = (x ^ x>>30) * 0xbf58476d1ce4e5b9
-	x = (x ^ x>>27) * 0x94d049bb133111eb
-	return x ^ x>>31
-}

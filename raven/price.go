@@ -7,8 +7,10 @@ import (
 
 // turnover measures how fast a cache's clock runs, and how fast its room is used anew.
 type turnover struct {
+	// Recent requests, seconds of play and admitted bytes, which all fade alike.
 	ticks, seconds, admitted float64
-	clock, at                float64 // when they were last brought up to date
+	// The cache's clock and the seconds of play when those were last brought up to date.
+	clock, at float64
 }
 
 func (t *turnover) advance(clock, seconds float64) {
@@ -23,11 +25,12 @@ func (t *turnover) advance(clock, seconds float64) {
 // speed is in requests a second.
 func (t *turnover) speed() float64 { return (t.ticks + 1) / (t.seconds + 1) }
 
-// stay is by Little's law, in requests.
+// stay is how long an admitted item is kept, in requests, by Little's law.
 func (t *turnover) stay(capacity int64) float64 {
 	return float64(capacity) * (t.ticks + 1) / (t.admitted + 1)
 }
 
+// advance brings the measures of time up to now.
 func (c *Cache) advance(now time.Time) {
 	c.demand.pace.advance(now)
 	c.turnover.advance(c.clock, c.demand.pace.seconds)
@@ -46,7 +49,7 @@ func (c *Cache) notePrice(replicasOnly bool, v candidate) {
 	if v.ref != 0 && c.byRecency() {
 		v.score = c.bySize(1/(1+c.clock-v.score), c.resident.at(v.ref))
 	}
-	p := &c.pools[int(indicator(replicasOnly))].price
+	p := &c.poolOf(replicasOnly).price
 	p.notes, p.uses = min(p.notes+1, memory), 0
 	p.mean += (v.score - p.mean) / float64(p.notes)
 }
@@ -55,7 +58,7 @@ func (c *Cache) notePrice(replicasOnly bool, v candidate) {
 // that admits little looks for a victim now and then, since scores fade.
 func (c *Cache) priceOfRoom(replicasOnly bool) float64 {
 	const usesOfANote = 8
-	p := &c.pools[int(indicator(replicasOnly))].price
+	p := &c.poolOf(replicasOnly).price
 	if p.uses++; p.notes == 0 || p.uses > usesOfANote {
 		c.notePrice(replicasOnly, c.victim(replicasOnly, nil))
 	}

@@ -3,7 +3,10 @@ package raven
 import (
 	"math"
 	"slices"
+	"time"
 )
+
+// p_q is the RAVEN paper's name for the share of a ladder's requests that go to each rung.
 
 // headroom is how much more throughput than a rung's bit rate a player is
 // taken to need before it picks that rung.
@@ -244,4 +247,21 @@ func (q *quality) radioShares(ascending []int) []float64 {
 		shares[r] /= total
 	}
 	return shares
+}
+
+// SetThroughput gives the cluster's histograms of what UEs can receive,
+// according to the radio network and to players. Nil means absent or stale.
+func (c *Cache) SetThroughput(_ time.Time, radio, players []Throughput) {
+	c.lock()
+	defer c.mu.Unlock()
+	c.demand.quality.setThroughput(radio, players)
+	c.demand.edition++
+}
+
+// freshQuality takes the latest requests into p_q, for the cluster and for this node.
+func (d *demand) freshQuality() *quality {
+	d.quality.refresh(d.lead)
+	d.local.quality.refresh(d.lead * d.local.share())
+	d.edition++
+	return &d.quality
 }

@@ -8,6 +8,8 @@
 // or encoded the bytes offers them to [Cache.Admit], and so may a node that got
 // them from a peer, as a replica.
 // Nodes tell each other what they saw with [Cache.Digest] and [Cache.Merge].
+//
+// docs/policy.md defines the terms of the valuation: visit, reach, p_q and profit.
 package raven
 
 import (

@@ -16,7 +16,7 @@ func (c *Cache) saved(e *entry, local float64) float64 {
 }
 
 // WantsReplica reports whether a node that got an object from a peer should offer
-// it to Admit as a replica. It is a quick look at what Admit would find.
+// it to Admit as a replica. It estimates Admit's answer, without a search for victims.
 func (c *Cache) WantsReplica(now time.Time, r Request) bool {
 	c.lock()
 	defer c.mu.Unlock()

@@ -82,15 +82,6 @@ func (c *Cache) Top(_ time.Time, n int) []LadderDemand {
 	return top[:min(max(n, 0), len(top))]
 }
 
-// SetThroughput gives the cluster's histograms of what UEs can receive,
-// according to the radio network and to players. Nil means absent or stale.
-func (c *Cache) SetThroughput(_ time.Time, radio, players []Throughput) {
-	c.lock()
-	defer c.mu.Unlock()
-	c.demand.quality.setThroughput(radio, players)
-	c.demand.edition++
-}
-
 // Quality returns two distributions over a ladder, in the order of kbps. Radio
 // gives each UE the highest rung whose bit rate is at most 80% of its
 // throughput, or else the lowest; it is nil without samples. Used is the blend
@@ -119,13 +110,6 @@ func (c *Cache) Requested(_ time.Time, kbps []int) []float64 {
 		}
 		return shares
 	})
-}
-
-func (d *demand) freshQuality() *quality {
-	d.quality.refresh(d.lead)
-	d.local.quality.refresh(d.lead * d.local.share())
-	d.edition++
-	return &d.quality
 }
 
 // inOrder applies a function of ascending bit rates to ones in any order.

@@ -1,7 +1,6 @@
 package raven
 
 import (
-	"math/bits"
 	"slices"
 	"time"
 )
@@ -147,13 +146,4 @@ func (d *demand) provide(t *title) {
 	if share, ok := d.provided[t.ladder.Title]; ok {
 		t.provided = share
 	}
-}
-
-// random is a seeded SplitMix64 sequence.
-type random uint64
-
-func (r *random) below(n int) int {
-	*r += 0x9e3779b97f4a7c15
-	high, _ := bits.Mul64(mix(uint64(*r)), uint64(n))
-	return int(high)
 }

@@ -2,8 +2,8 @@ package raven
 
 import "math"
 
-// usage is the record of the requests for one object or segment. Its user
-// chooses the clock.
+// usage is the record of the requests for one object or segment. Its clock
+// is the Cache's, or in demand.segments the visits to the segment's title.
 type usage struct {
 	last  float64
 	gap   float32 // running mean between requests

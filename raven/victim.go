@@ -48,13 +48,20 @@ func (p *pool) offer(c candidate) {
 	p.best[i] = c
 }
 
+func (c *Cache) poolOf(replicasOnly bool) *pool {
+	if replicasOnly {
+		return &c.replicaPool
+	}
+	return &c.pool
+}
+
 // victim returns the entry to go next, or none. Scores drift together, so no
 // order is kept: each search scores a sample, and only the runners-up of
 // earlier searches are remembered, to be scored again when their turn comes.
 func (c *Cache) victim(replicasOnly bool, newcomer *entry) candidate {
-	s, p, firstShelf := &c.resident, &c.pools[0], segmentShelf
+	s, p, firstShelf := &c.resident, c.poolOf(replicasOnly), segmentShelf
 	if replicasOnly {
-		p, firstShelf = &c.pools[1], replicaShelf
+		firstShelf = replicaShelf
 	}
 	if c.byRecency() {
 		return c.leastRecent(firstShelf)

@@ -57,3 +57,11 @@ func normalise(weights []float64) {
 		weights[i] /= sum
 	}
 }
+
+// indicator is 1 for true, so that a mean of it is a share.
+func indicator(b bool) float64 {
+	if b {
+		return 1
+	}
+	return 0
+}
