@@ -6,26 +6,13 @@ import (
 	"time"
 
 	"ravencache/raven"
+	"ravencache/sim/internal/mesh"
 )
 
-// transrateCores returns the cores that one real-time transrate takes: Table 1
-// of the RAVEN paper, which counts how many run at once on 8 cores. Other
-// heights take the nearest entry, scaled by pixels above 1080 lines.
+// transrateCores returns the cores that one real-time transrate takes. Above 1080 lines it grows with the pixels.
 func transrateCores(fromHeight, toHeight int) float64 {
-	atOnce := [3][4]float64{
-		// to 720, 480, 360, 240
-		{3, 6, 10, 14},   // from 1080
-		{7, 7, 12, 18},   // from 720
-		{14, 14, 14, 22}, // from 480
-	}
-	under := func(height int, bounds ...int) (n int) {
-		for n < len(bounds) && height < bounds[n] {
-			n++
-		}
-		return n
-	}
 	larger := max(float64(fromHeight)/1080, 1)
-	return 8 / atOnce[under(fromHeight, 900, 600)][under(toHeight, 600, 420, 300)] * larger * larger
+	return mesh.MachineCores / mesh.TransratesAtOnce(fromHeight, toHeight) * larger * larger
 }
 
 // processors are all nodes' budgets, as the request that is being served finds them.

@@ -62,9 +62,12 @@ func Run(ctx context.Context, name string, o Options) error {
 	if err != nil {
 		return err
 	}
-	firstSeed, solverSeconds, solverGap := 1, 2.0, 1.0
-	known := append(paper.Params(), params.Int("seed", &firstSeed, 0, math.MaxInt32, "the first seed"))
-	if paper.Plan().WantsSolver {
+	defaults := paper.Plan()
+	seeds, firstSeed, solverSeconds, solverGap := defaults.Seeds, 1, 2.0, 1.0
+	known := []params.Param{params.Int("seeds", &seeds, 1, 1000, "runs behind each mean")}
+	known = append(known, paper.Params()...)
+	known = append(known, params.Int("seed", &firstSeed, 0, math.MaxInt32, "the first seed"))
+	if defaults.WantsSolver {
 		known = append(known,
 			params.Float("solver_seconds", &solverSeconds, 0.1, 86400, "CPU time for one of CBC's searches"),
 			params.Float("solver_gap_percent", &solverGap, 0, 50, "distance from CBC's bound at which it may stop"))
@@ -80,6 +83,7 @@ func Run(ctx context.Context, name string, o Options) error {
 	}
 
 	out := outcome{plan: paper.Plan(), params: known, overridden: len(o.Overrides) > 0}
+	out.plan.Seeds = seeds
 	// Written first, so that a directory that cannot be written to fails before the long part.
 	if err := out.writeParams(o.Out); err != nil {
 		return err

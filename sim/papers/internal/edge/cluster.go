@@ -5,6 +5,8 @@ package edge
 import (
 	"math/bits"
 	"time"
+
+	"ravencache/sim/internal/mesh"
 )
 
 // Rung is one rendition of every video.
@@ -172,16 +174,10 @@ func (p *Processors) Transcode(r Request, holder, source, encoder int) Outcome {
 // MeasuredCost returns the share of an 8-core machine that a real-time transcode takes, from the table that
 // the RAVEN and edge-assisted papers share. That table has no row for 360p, which gets the cheapest entry.
 func MeasuredCost(rungs []Rung) func(from, to int) float64 {
-	parallel := map[[2]int]float64{
-		{1080, 720}: 3, {1080, 480}: 6, {1080, 360}: 10, {1080, 240}: 14,
-		{720, 480}: 7, {720, 360}: 12, {720, 240}: 18,
-		{480, 360}: 14, {480, 240}: 22,
-		{360, 240}: 22,
-	}
 	var costs [8][8]float64
 	for from := range rungs {
 		for to := range from {
-			costs[from][to] = 1 / parallel[[2]int{rungs[from].Height, rungs[to].Height}]
+			costs[from][to] = 1 / mesh.TransratesAtOnce(rungs[from].Height, rungs[to].Height)
 		}
 	}
 	return func(from, to int) float64 { return costs[from][to] }

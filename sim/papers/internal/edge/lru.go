@@ -10,8 +10,7 @@ type LRU struct {
 	links []struct{ newer, older int32 }
 }
 
-// NewLRU returns empty storage.
-func NewLRU(l Library, capacity int64) *LRU {
+func newLRU(l Library, capacity int64) *LRU {
 	c := &LRU{Holdings: make(Holdings, l.Slots()), rungs: l.Rungs, free: capacity, size: capacity}
 	head := int32(l.Slots() * len(l.Rungs))
 	c.links = make([]struct{ newer, older int32 }, head+1)
@@ -50,7 +49,7 @@ func (c *LRU) drop(id int32) {
 func NewLRUs(s Setup, capacity int64) []*LRU {
 	caches := make([]*LRU, s.Nodes)
 	for i := range caches {
-		caches[i] = NewLRU(s.Library, capacity)
+		caches[i] = newLRU(s.Library, capacity)
 	}
 	return caches
 }

@@ -9,8 +9,6 @@ import (
 )
 
 const (
-	// coresPerMachine converts the RAVEN paper's unit of CPU to the product's.
-	coresPerMachine = 8
 	// gossipRequests is how many requests pass between exchanges of digests. The papers' traffic is so thin
 	// that a real node's interval would mean an exchange for each request.
 	gossipRequests = 500
@@ -33,7 +31,7 @@ func NewProduct(s Setup, radio []raven.Throughput, seed uint64) *Product {
 	o := raven.DefaultOptions()
 	o.Capacity, o.Seed = s.Capacity, seed
 	cpu := &productCPU{all: NewProcessors(s)}
-	return &Product{setup: s, nodes: mesh.New(s.Nodes, o, s.CPU*coresPerMachine, cpu), ladders: Ladders(s.Library), radio: radio, cpu: cpu}
+	return &Product{setup: s, nodes: mesh.New(s.Nodes, o, s.CPU*mesh.MachineCores, cpu), ladders: Ladders(s.Library), radio: radio, cpu: cpu}
 }
 
 // productCPU is the processors as the request that is being served finds them.

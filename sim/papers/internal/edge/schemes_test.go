@@ -36,7 +36,7 @@ func play(t *testing.T, s Scheme, steps []step) {
 }
 
 func TestLRU(t *testing.T) {
-	c := NewLRU(threeNodes(0, 0).Library, 5)
+	c := newLRU(threeNodes(0, 0).Library, 5)
 	c.Use(0, 0)
 	c.Use(1, 1)
 	c.Use(2, 1)
@@ -45,7 +45,7 @@ func TestLRU(t *testing.T) {
 	if !c.Has(0, 0) || c.Has(1, 1) || c.Has(2, 1) || !c.Has(3, 2) || c.free != 1 {
 		t.Errorf("holds %v with %d free", c.Holdings, c.free)
 	}
-	small := NewLRU(threeNodes(0, 0).Library, 2)
+	small := newLRU(threeNodes(0, 0).Library, 2)
 	small.Use(0, 0)
 	if small.Use(1, 2); small.Has(1, 2) || !small.Has(0, 0) {
 		t.Errorf("an object that cannot fit changed the cache: %v", small.Holdings)

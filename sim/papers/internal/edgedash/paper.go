@@ -19,7 +19,6 @@ const (
 // Paper holds the settings.
 type Paper struct {
 	base          scenario
-	seeds         int
 	cachePercents []float64
 }
 
@@ -30,7 +29,7 @@ func New() *Paper {
 			nodes: 4, clients: 5, videos: 200, views: 2000, segmentSeconds: 4, opening: 2, skew: 0.8, gapMinutes: 7,
 			switching: 0.1, cores: 10, initialShare: 0.1, peerMs: 10, originMs: 20, linkMbps: 1000,
 		},
-		seeds: 5, cachePercents: []float64{5, 10, 15, 20},
+		cachePercents: []float64{5, 10, 15, 20},
 	}
 }
 
@@ -38,7 +37,6 @@ func New() *Paper {
 func (p *Paper) Params() []params.Param {
 	s := &p.base
 	return []params.Param{
-		params.Int("seeds", &p.seeds, 1, 1000, "runs behind each mean"),
 		params.Int("nodes", &s.nodes, 1, 32, "MEC servers"),
 		params.Int("clients", &s.clients, 1, 1000, "clients of each server"),
 		params.Int("videos", &s.videos, 1, 2000, "videos in the library"),
@@ -61,7 +59,7 @@ func (p *Paper) Params() []params.Param {
 // Plan lists Figure 6.
 func (p *Paper) Plan() study.Plan {
 	return study.Plan{
-		Title: "Edge-assisted DASH caching", Seeds: p.seeds, Headline: study.Point{Figure: "fig6", X: 20}, Claims: claims,
+		Title: "Edge-assisted DASH caching", Seeds: 5, Headline: study.Point{Figure: "fig6", X: 20}, Claims: claims,
 		Figures: []study.Figure{{
 			ID: "fig6", Title: "Edge-assisted DASH, Figure 6: cache size", XKey: "cache_percent", XLabel: "Cache size (% of library)",
 			Xs: p.cachePercents, Panels: []study.Metric{study.LoadTime, study.HitRatio, study.OriginShare}, Run: p.run,

@@ -21,7 +21,7 @@ const (
 // Paper holds the settings.
 type Paper struct {
 	base                              scenario
-	seeds, instants                   int
+	instants                          int
 	fig6Mbps                          float64
 	cachePercents, capacities, rates  []float64
 	fig5Capacities, fig6CachePercents []float64
@@ -30,8 +30,8 @@ type Paper struct {
 // New returns the paper's settings, with our choices where it has none.
 func New() *Paper {
 	return &Paper{
-		base:  scenario{nodes: 3, videos: 1000, requests: 10000, skew: 0.8, rate: 8, cachePercent: 20, mbps: 10},
-		seeds: 5, instants: 5, fig6Mbps: 20,
+		base:     scenario{nodes: 3, videos: 1000, requests: 10000, skew: 0.8, rate: 8, cachePercent: 20, mbps: 10},
+		instants: 5, fig6Mbps: 20,
 		cachePercents:     []float64{5, 10, 20, 30, 40, 50},
 		capacities:        []float64{0, 5, 10, 20, 30, 40},
 		rates:             []float64{2, 4, 6, 8, 10},
@@ -44,7 +44,6 @@ func New() *Paper {
 func (p *Paper) Params() []params.Param {
 	s := &p.base
 	return []params.Param{
-		params.Int("seeds", &p.seeds, 1, 1000, "runs behind each mean"),
 		params.Int("nodes", &s.nodes, 1, 32, "MEC servers"),
 		params.Int("videos", &s.videos, 1, 20000, "videos in the library"),
 		params.Int("requests", &s.requests, 1, 200000, "requests at each server"),
@@ -67,7 +66,7 @@ func (p *Paper) Plan() study.Plan {
 	const cacheLabel = "Cache size (% of library)"
 	panels := []study.Metric{study.HitRatio, study.Delay, study.OriginGB}
 	return study.Plan{
-		Title: "Joint collaborative caching and processing (JCCP)", Seeds: p.seeds, WantsSolver: true,
+		Title: "Joint collaborative caching and processing (JCCP)", Seeds: 5, WantsSolver: true,
 		Headline: study.Point{Figure: "fig3", X: 20}, Claims: p.claims,
 		Figures: []study.Figure{{
 			ID: "fig3", Title: "JCCP, Figure 3: cache size", XKey: "cache_percent", XLabel: cacheLabel, Xs: p.cachePercents, Panels: panels,

@@ -25,7 +25,7 @@ const (
 // Paper holds the settings.
 type Paper struct {
 	base                                    scenario
-	seeds, exactRequests                    int
+	exactRequests                           int
 	statedRadius, fig5Percent, fig67Percent float64
 	gaps, cachePercents, powers, skews      []float64
 	libraries, exactLibraries               []float64
@@ -38,7 +38,7 @@ func New() *Paper {
 			cell:  cell{radius: 500, powerDBm: 46, bandwidthMHz: 20, frequencyGHz: 5.3, noiseFigureDB: 9, users: 20},
 			nodes: 4, videos: 1000, requests: 5000, skew: 0.8, gapMinutes: 8, cachePercent: 10, power: 1, alpha: 1, beta: 1,
 		},
-		seeds: 5, exactRequests: 100, statedRadius: 5000, fig5Percent: 12, fig67Percent: 5,
+		exactRequests: 100, statedRadius: 5000, fig5Percent: 12, fig67Percent: 5,
 		gaps:           []float64{2, 8, 20, 50},
 		cachePercents:  []float64{2, 5, 8, 10, 12, 15},
 		powers:         []float64{0.2, 0.6, 1, 1.2},
@@ -52,7 +52,6 @@ func New() *Paper {
 func (p *Paper) Params() []params.Param {
 	s := &p.base
 	return []params.Param{
-		params.Int("seeds", &p.seeds, 1, 1000, "runs behind each mean"),
 		params.Int("nodes", &s.nodes, 1, 32, "MEC servers"),
 		params.Int("users", &s.users, 1, 1000, "users in each cell"),
 		params.Int("videos", &s.videos, 1, 20000, "videos in the library"),
@@ -86,7 +85,7 @@ func (p *Paper) Params() []params.Param {
 func (p *Paper) Plan() study.Plan {
 	const cacheLabel = "Cache size (% of library)"
 	return study.Plan{
-		Title: "RAN-aware adaptive video caching (RAVEN)", Seeds: p.seeds, WantsSolver: true,
+		Title: "RAN-aware adaptive video caching (RAVEN)", Seeds: 5, WantsSolver: true,
 		Headline: study.Point{Figure: "fig4", X: 10}, Claims: p.claims,
 		Figures: []study.Figure{
 			p.sweep(study.Figure{ID: "fig3", Title: "RAVEN, Figure 3: load", XKey: "gap_minutes", XLabel: "Minutes between a user's requests", Xs: p.gaps},

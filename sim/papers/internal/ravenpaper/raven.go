@@ -5,8 +5,8 @@ import (
 	"ravencache/sim/papers/internal/window"
 )
 
-// published is RAVEN as its paper gives it, for whole videos. It does not call raven.Route, which gives a
-// peer's source to whichever node has more CPU where Algorithm 1 always tries the holder first.
+// published is RAVEN as its paper gives it, for whole videos. It does not call raven.Route, which
+// chooses the encoder by the bytes moved and the free CPU, where Algorithm 1 always tries the holder first.
 type published struct {
 	edge.Setup
 	popularity  []float64   // p_v

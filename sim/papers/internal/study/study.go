@@ -29,7 +29,7 @@ type Paper interface {
 // Plan says what to run and how to judge it.
 type Plan struct {
 	Title       string
-	Seeds       int
+	Seeds       int // runs behind each mean
 	WantsSolver bool
 	Figures     []Figure
 	Headline    Point // summarised as a table

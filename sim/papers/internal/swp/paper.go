@@ -19,15 +19,15 @@ const (
 
 // Paper holds the settings.
 type Paper struct {
-	seeds, contents, capacity, maxSize, requests int
-	skew, nearCost, farCost, nearMs, farMs       float64
-	thetas, skews                                []float64
+	contents, capacity, maxSize, requests  int
+	skew, nearCost, farCost, nearMs, farMs float64
+	thetas, skews                          []float64
 }
 
 // New returns the paper's settings. It has no delays; ours are the means of the RAVEN paper's.
 func New() *Paper {
 	return &Paper{
-		seeds: 100, contents: 1000, capacity: 400, maxSize: 20, requests: 10000,
+		contents: 1000, capacity: 400, maxSize: 20, requests: 10000,
 		skew: 0.7, nearCost: 1, farCost: 10, nearMs: 10, farMs: 150,
 		thetas: []float64{-2, -1.5, -1, -0.5, 0, 0.5, 1, 1.5, 2},
 		skews:  []float64{0.4, 0.6, 0.8, 1, 1.2},
@@ -37,7 +37,6 @@ func New() *Paper {
 // Params lists what can be overridden.
 func (p *Paper) Params() []params.Param {
 	return []params.Param{
-		params.Int("seeds", &p.seeds, 1, 1000, "realisations behind each mean"),
 		params.Int("contents", &p.contents, 1, 10000, "contents in the library"),
 		params.Int("capacity", &p.capacity, 1, 20000, "units that the cache holds"),
 		params.Int("max_size", &p.maxSize, 1, 1000, "sizes are uniform from 1 to this"),
@@ -56,7 +55,7 @@ func (p *Paper) Params() []params.Param {
 func (p *Paper) Plan() study.Plan {
 	panels := []study.Metric{study.HitRatio, study.Cost}
 	return study.Plan{
-		Title: "Size-weighted popularity", Seeds: p.seeds, Headline: study.Point{Figure: "fig3-4", X: 0}, Claims: p.claims,
+		Title: "Size-weighted popularity", Seeds: 100, Headline: study.Point{Figure: "fig3-4", X: 0}, Claims: p.claims,
 		Figures: []study.Figure{{
 			ID: "fig3-4", Title: "Size-weighted popularity, Figures 3 and 4: the weight of size", XKey: "theta", XLabel: "θ",
 			Xs: p.thetas, Panels: panels, Run: p.byTheta,

@@ -22,7 +22,7 @@ const (
 // Paper holds the settings.
 type Paper struct {
 	base                scenario
-	seeds, fuzzyRuns    int
+	fuzzyRuns           int
 	popularShare        float64
 	gigabytes, percents []float64
 }
@@ -30,8 +30,8 @@ type Paper struct {
 // New returns the paper's settings, with our choices where it has none.
 func New() *Paper {
 	return &Paper{
-		base:  scenario{helpers: 32, users: 300, videos: 3888, repeats: 5252 - 3888, radius: 400, reach: 100, skew: 0.8, baseMbps: 1},
-		seeds: 10, fuzzyRuns: 10, popularShare: 0.3,
+		base:      scenario{helpers: 32, users: 300, videos: 3888, repeats: 5252 - 3888, radius: 400, reach: 100, skew: 0.8, baseMbps: 1},
+		fuzzyRuns: 10, popularShare: 0.3,
 		gigabytes: []float64{30, 45, 60, 75, 90},
 		percents:  []float64{10, 20, 30, 40, 50, 60, 80, 100},
 	}
@@ -41,7 +41,6 @@ func New() *Paper {
 func (p *Paper) Params() []params.Param {
 	s := &p.base
 	return []params.Param{
-		params.Int("seeds", &p.seeds, 1, 1000, "runs behind each mean"),
 		params.Int("helpers", &s.helpers, 1, 256, "helpers in the cell"),
 		params.Int("users", &s.users, 1, 6000, "users in the cell"),
 		params.Int("videos", &s.videos, 1, 20000, "videos, each requested at least once"),
@@ -60,7 +59,7 @@ func (p *Paper) Params() []params.Param {
 // Plan lists Figures 5 and 10, which share an axis and are drawn as one, and Figure 9.
 func (p *Paper) Plan() study.Plan {
 	return study.Plan{
-		Title: "Two-phase placement", Seeds: p.seeds, Headline: study.Point{Figure: "fig5-10", X: 30}, Claims: p.claims,
+		Title: "Two-phase placement", Seeds: 10, Headline: study.Point{Figure: "fig5-10", X: 30}, Claims: p.claims,
 		Figures: []study.Figure{{
 			ID: "fig5-10", Title: "Two-phase placement, Figures 5 and 10: helper storage", XKey: "gigabytes", XLabel: "Helper storage (GB)",
 			Xs: p.gigabytes, Panels: []study.Metric{study.Hits, study.Lookups, study.DownloadTime},
