@@ -121,6 +121,40 @@ func TestAManifestIsPlacedWhereTheLogHasIt(t *testing.T) {
 	}
 }
 
+func TestOnlyWhatTheServerTransratesIsTransratable(t *testing.T) {
+	const text = `<MPD mediaPresentationDuration="PT20S"><Period><AdaptationSet contentType="video" %s>%s
+<SegmentTemplate initialization="$RepresentationID$/i" media="$RepresentationID$/$Number$" duration="2"/>
+<Representation id="x" bandwidth="900000"/><Representation id="y" bandwidth="400000"/></AdaptationSet></Period></MPD>`
+	for _, c := range []struct {
+		attributes, elements string
+		want                 bool
+	}{
+		{`codecs="avc1.64001f"`, "", true},
+		{`codecs="hvc1.1.6.L93.B0"`, "", true},
+		{`codecs="vp09.00.10.08"`, "", false},
+		{`codecs="av01.0.04M.08"`, "", false},
+		{`mimeType="video/webm"`, "", false},
+		{`codecs="avc1.64001f" scanType="interlaced"`, "", false},
+		{`codecs="avc1.64001f"`, `<ContentProtection schemeIdUri="urn:mpeg:dash:mp4protection:2011"/>`, false},
+	} {
+		var l log
+		segment := l.ask(1, "/x/3", 1)
+		if err := FromManifests(l.files, []Manifest{{"m.mpd", fmt.Appendf(nil, text, c.attributes, c.elements)}}); err != nil {
+			t.Fatal(err)
+		}
+		if segment.Ladder == nil || segment.Ladder.Transratable != c.want {
+			t.Errorf("%s %s: %+v", c.attributes, c.elements, segment.Ladder)
+		}
+	}
+	for extension, want := range map[string]bool{".m4s": true, ".webm": false} {
+		var l log
+		l.play(0, "/TITLE/RUNG/N"+extension, "film", []string{"360p", "720p"}, "")
+		if FromURLs(l.files, l.visits); l.files[0].Ladder.Transratable != want {
+			t.Errorf("by URLs in %s: %+v", extension, l.files[0].Ladder)
+		}
+	}
+}
+
 func FuzzFromURLs(f *testing.F) {
 	f.Add("/a/720p/1.ts /a/360p/2.ts /a/x-1-99999999999999999999999.m4s /1.2/Fragments(v=1)")
 	f.Fuzz(func(t *testing.T, paths string) {

@@ -7,6 +7,7 @@ import (
 	"regexp"
 	"slices"
 	"strconv"
+	"strings"
 
 	"ravencache/raven"
 )
@@ -82,7 +83,9 @@ func describe(rungs []*rendition, id uint64) {
 		return
 	}
 	video := rungs[0].isVideo()
-	ladder := &raven.Ladder{ID: id, Title: rungs[0].title, SegmentDuration: all.segmentDuration(), Live: all.isLive(), Video: video, Transratable: video}
+	ladder := &raven.Ladder{ID: id, Title: rungs[0].title, SegmentDuration: all.segmentDuration(), Live: all.isLive(), Video: video}
+	// A URL shows no codec, except that WebM holds none that the server encodes.
+	ladder.Transratable = video && !strings.EqualFold(path.Ext(ladder.Title), ".webm")
 	for rank, r := range rungs {
 		rung := raven.Rung{Kbps: max(int(float64(r.meanSize())*8/1000/ladder.SegmentDuration.Seconds()), 1)}
 		if height := heightSign.FindStringSubmatch(r.name); height != nil && video {
