@@ -107,7 +107,7 @@ func (l logLadder) parse() (*raven.Ladder, error) {
 	}
 	ladder := &raven.Ladder{
 		ID: id, Title: l.Title, SegmentDuration: time.Duration(l.Duration) * time.Millisecond,
-		Live: l.Live, Video: l.Video, Transratable: l.Video,
+		Live: l.Live, Video: l.Video, Transratable: l.Video, // the log names no codec
 	}
 	for text := range strings.SplitSeq(l.Rungs, ",") {
 		rate, height, _ := strings.Cut(text, "@")

@@ -43,7 +43,7 @@ func newCluster(nodes int, o Options) *cluster {
 
 func replay(ctx context.Context, t *trace, o Options) (Result, error) {
 	c := newCluster(len(t.nodes), o)
-	requests, uncounted := t.requests, int64(len(t.requests)/3)
+	requests, uncounted := t.requests, int64(t.warmUp())
 	if o.Opening != nil {
 		requests, uncounted = c.open(t, o), 0
 	}

@@ -16,7 +16,7 @@ import (
 // Comparison sets a cluster beside one LRU cache on each node, as nginx or Varnish would be, at several sizes.
 type Comparison []Row
 
-// Row is one size.
+// Row is a Comparison at one size of cache.
 type Row struct {
 	// LRUOriginByteRatio is that of the separate caches, which send nothing between nodes.
 	LRUOriginByteRatio float64 `json:"lru_origin_byte_ratio"`
@@ -87,7 +87,7 @@ func (t *trace) fetchedBySeparateLRUs(capacity int64) (fetched int64) {
 		if _, hit := cache.Get(r.key()); hit {
 			continue
 		}
-		if i >= len(t.requests)/3 {
+		if i >= t.warmUp() {
 			fetched += r.size
 		}
 		if r.size <= capacity {

@@ -28,7 +28,7 @@ const (
 	colUEKbps
 )
 
-// csvTitle allows for a live event that becomes a recording.
+// csvTitle tells a live event from the recording of the same name that it becomes.
 type csvTitle struct {
 	name string
 	live bool
@@ -48,7 +48,7 @@ const csvHeader = "time_ms,node,viewer,title,segment,kbps,height,bytes,duration_
 func newCSVTrace() *csvTrace { return &csvTrace{ladders: map[csvTitle]*raven.Ladder{}} }
 
 // read adds one file. Files share their titles and rungs.
-func (c *csvTrace) read(in io.Reader, t *trace) error {
+func (c *csvTrace) read(in io.Reader, t *trace, report *FileReading) error {
 	rows, err := sheet.NewReader(in, []sheet.Column{
 		colTime: {Name: "time_ms"}, colNode: {Name: "node"}, colViewer: {Name: "viewer"},
 		colTitle: {Name: "title"}, colSegment: {Name: "segment"}, colKbps: {Name: "kbps"},
@@ -58,13 +58,18 @@ func (c *csvTrace) read(in io.Reader, t *trace) error {
 	if err != nil {
 		return err
 	}
-	c.rows, c.latest = rows, 0
+	c.rows, c.latest, report.Form = rows, 0, formCSV
 	for rows.Next() {
+		if rows.IsCut() {
+			report.note(formCSV, rows.Line(), errCutLine)
+			break
+		}
 		r := c.request()
 		if r.node, err = t.admit(c.name(colNode)); err != nil {
 			rows.Fail(err)
 		}
 		c.requests = append(c.requests, r)
+		report.note(formCSV, rows.Line(), nil)
 	}
 	return rows.Err()
 }
@@ -152,5 +157,5 @@ func (c *csvTrace) rung() uint8 {
 	return uint8(i)
 }
 
-// live insists on a value, so that a row cut short does not pass as whole.
+// live insists on a value, so that a row that lacks its last cells does not pass as whole.
 func (c *csvTrace) live() bool { return c.name(colLive) != "" && c.rows.Bool(colLive) }

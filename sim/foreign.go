@@ -13,7 +13,6 @@ import (
 	"github.com/cespare/xxhash/v2"
 
 	"ravencache/internal/manifest"
-	"ravencache/raven"
 	"ravencache/sim/internal/guess"
 	"ravencache/sim/internal/weblog"
 )
@@ -22,8 +21,8 @@ var (
 	errUnknownLine = errors.New("not a line of a known log")
 	errCutLine     = errors.New("the line is cut short")
 
-	// rotation is what logrotate and its kin add to a file's name.
-	rotation = regexp.MustCompile(`\.gz$|[-_.]\d{4}-?\d\d-?\d\d([-_T]?\d+)?|(\.log|_log)\.\d+`)
+	// rotation is what logrotate and its kin add to a file's path.
+	rotation = regexp.MustCompile(`\.gz$|(?:^|[-_./])\d{4}-?\d\d-?\d\d([-_T]?\d+)?|(\.log|_log)\.\d+`)
 )
 
 // foreignLogs gathers the requests in other servers' logs.
@@ -46,27 +45,27 @@ func newForeignLogs(nodes int) *foreignLogs {
 	return &foreignLogs{nodes: nodes, byKey: map[uint64]*guess.File{}}
 }
 
-// foreignFile is one of them.
+// foreignFile is one of those logs while it is read.
 type foreignFile struct {
 	*foreignLogs
-	server    string
-	parser    weblog.Parser
-	wasClosed bool // the line before
+	server   string
+	parser   weblog.Parser
+	wasWhole bool // the line before, as in weblog.Entry
 }
 
 func (f *foreignLogs) begin(name string) *foreignFile {
 	return &foreignFile{foreignLogs: f, server: rotation.ReplaceAllString(name, "$2")}
 }
 
-func (f *foreignFile) add(line string, unended bool, t *trace) (form string, err error) {
+func (f *foreignFile) add(line string, mustBeWhole bool, t *trace) (form string, err error) {
 	e, form := f.parser.Parse(line)
 	switch {
 	case form == "":
 		return "", errUnknownLine
-	case unended && f.wasClosed && !e.Closed:
+	case mustBeWhole && !e.Whole:
 		return form, errCutLine
 	}
-	if f.wasClosed = e.Closed; !isReplayed(e.Method, e.Status) {
+	if f.wasWhole = e.Whole; !isReplayed(e.Method, e.Status) {
 		return form, nil
 	}
 	if err := checkLogged(e.Time, e.Bytes); err != nil {
@@ -134,12 +133,4 @@ func (f *foreignLogs) finish(manifests []guess.Manifest, reading *Reading) ([]re
 		requests = append(requests, r)
 	}
 	return requests, nil
-}
-
-// key is the same for all requests for one object.
-func (r *request) key() uint64 {
-	if r.ladder == nil {
-		return r.id
-	}
-	return raven.Place(raven.Place(r.ladder.ID, r.segment), int64(r.rung))
 }

@@ -1,29 +1,16 @@
 package sim
 
 import (
-	"bufio"
 	"bytes"
 	"cmp"
-	"compress/gzip"
 	"context"
 	"errors"
 	"fmt"
 	"io"
 	"slices"
-	"strings"
 
 	"ravencache/internal/manifest"
-	"ravencache/internal/sheet"
 	"ravencache/sim/internal/guess"
-	"ravencache/sim/internal/weblog"
-)
-
-// sniffed is how much of a file's start decides its form.
-const sniffed = 64 << 10
-
-const (
-	formCSV    = "CSV trace"
-	formOwnLog = "ravencache's access log"
 )
 
 // File is a trace, an access log or a manifest, plain or gzipped.
@@ -75,110 +62,61 @@ func (l *loader) read(ctx context.Context, f File) error {
 		return err
 	}
 	defer raw.Close()
-	in, start, err := textOf(interruptible{ctx, raw})
+	text, err := textOf(interruptible{ctx, raw})
 	if err != nil {
 		return err
 	}
 	report := FileReading{Name: f.Name}
-	isManifest, _ := manifest.FormatOf(start).Sniff(start)
+	isManifest, _ := manifest.FormatOf(text.start).Sniff(text.start)
 	switch {
-	case len(bytes.TrimSpace(start)) == 0:
-		report.Form = "empty"
+	case len(bytes.TrimSpace(text.start)) == 0:
+		report.Form = formEmpty
 	case isManifest:
-		text, err := io.ReadAll(io.LimitReader(in, manifest.MaxSize+1))
-		l.manifests = append(l.manifests, guess.Manifest{Path: f.Name, Text: text})
-		l.reading.Manifests++
-		return err
-	case isLog(start):
-		err = l.readLog(in, &report)
-	case isCSV(start):
-		before := len(l.csv.requests)
-		err = l.csv.read(in, l.trace)
-		report.Form, report.Lines = formCSV, int64(len(l.csv.requests)-before)
+		return l.readManifest(text, f.Name)
+	case isLog(text.start):
+		err = l.readLog(text, &report)
+	case isCSV(text.start):
+		err = l.csv.read(text, l.trace, &report)
 	default:
-		return fmt.Errorf("this is of no known form. sim reads, plain or gzipped: logs of %s, of %s and of %s; %s; a %s with the header %s; and DASH or HLS manifests",
-			weblog.Combined, weblog.Squid, weblog.CloudFront, formOwnLog, formCSV, csvHeader)
+		return errUnknownForm
 	}
+	report.CutShort = text.packed.brokeOff
 	l.reading.Files = append(l.reading.Files, report)
 	return err
 }
 
-// textOf undoes gzip and the file's encoding.
-func textOf(raw io.Reader) (in *bufio.Reader, start []byte, err error) {
-	packed := bufio.NewReader(raw)
-	var text io.Reader = packed
-	if magic, _ := packed.Peek(2); string(magic) == "\x1f\x8b" {
-		if text, err = gzip.NewReader(packed); err != nil {
-			return nil, nil, err
-		}
-	}
-	in = bufio.NewReaderSize(&lastingError{r: sheet.Decode(text)}, sniffed)
-	if start, err = in.Peek(sniffed); errors.Is(err, io.EOF) || errors.Is(err, io.ErrUnexpectedEOF) && len(start) > 0 {
-		err = nil
-	}
-	return in, start, err
-}
-
-// lastingError repeats an error, which Peek would otherwise use up.
-type lastingError struct {
-	r   io.Reader
-	err error
-}
-
-func (l *lastingError) Read(p []byte) (n int, err error) {
-	if l.err == nil {
-		n, l.err = l.r.Read(p)
-	}
-	return n, l.err
-}
-
-func isLog(start []byte) bool {
-	var p weblog.Parser
-	for line := range strings.SplitSeq(string(start), "\n") {
-		if strings.HasPrefix(line, "#Fields:") || isOwnLine(line) && strings.Contains(line, `"status"`) {
-			return true
-		}
-		if _, form := p.Parse(line); form != "" {
-			return true
-		}
-	}
-	return false
-}
-
-func isCSV(start []byte) bool {
-	text := strings.ToLower(string(start[:min(len(start), 4096)]))
-	return strings.Contains(text, "kbps") || strings.Contains(text, "time_ms")
+func (l *loader) readManifest(text *fileText, path string) error {
+	body, err := io.ReadAll(io.LimitReader(text, manifest.MaxSize+1))
+	l.manifests = append(l.manifests, guess.Manifest{Path: path, Text: body})
+	l.reading.Manifests++
+	return err
 }
 
 // readLog skips and counts the lines that it cannot use.
-func (l *loader) readLog(in *bufio.Reader, report *FileReading) error {
+func (l *loader) readLog(text *fileText, report *FileReading) error {
 	file := l.foreign.begin(report.Name)
-	for number := 1; ; number++ {
-		line, end := in.ReadString('\n')
-		if report.CutShort = errors.Is(end, io.ErrUnexpectedEOF); end != nil && !errors.Is(end, io.EOF) && !report.CutShort {
-			return end
+	for number, last := 1, false; !last; number++ {
+		line, err := text.ReadString('\n')
+		if last = errors.Is(err, io.EOF); err != nil && !last {
+			return err
 		}
-		line = strings.TrimPrefix(strings.TrimSuffix(line, "\n"), "\ufeff") // files that were joined keep their marks
-		if !file.parser.IsComment(line) {
-			form, err := l.addLine(file, line, end != nil)
-			if errors.Is(err, errTooMany) {
-				return err
-			}
-			report.note(form, number, err)
+		form := formOwnLog
+		switch line = trimLine(line); {
+		case file.parser.IsComment(line):
+			continue
+		case isOwnLine(line):
+			err = l.own.add(line, l.trace)
+		default:
+			// A line that only lacks its line feed looks like the one before it.
+			mustBeWhole := last && (file.wasWhole || text.packed.brokeOff)
+			form, err = file.add(line, mustBeWhole, l.trace)
 		}
-		if end != nil {
-			return nil
+		if errors.Is(err, errTooMany) {
+			return err
 		}
+		report.note(form, number, err)
 	}
-}
-
-func isOwnLine(line string) bool { return strings.HasPrefix(strings.TrimSpace(line), "{") }
-
-func (l *loader) addLine(file *foreignFile, line string, unended bool) (form string, err error) {
-	if isOwnLine(line) {
-		return formOwnLog, l.own.add(line, l.trace)
-	}
-	return file.add(line, unended, l.trace)
+	return nil
 }
 
 func (l *loader) finish() error {

@@ -103,11 +103,70 @@ func TestACutLastLineNeverAddsAWrongRequest(t *testing.T) {
 	for _, line := range []lineWriter{combinedLine, squidLine, cloudFrontLine} {
 		log := foreignLog(line)
 		last := line(time.Date(2026, 3, 2, 0, 0, 0, 0, time.UTC), "192.0.2.1", "/poster.jpg", "v=22", 54321)
-		whole := load(t, 0, "a", log+last).trace.requests[120]
+		const nodes = 100 // so that a cut in the client's name shows
+		whole := load(t, nodes, "a", log+last).trace.requests[120]
 		for end := range len(last) {
-			if got := load(t, 0, "a", log+last[:end]).trace.requests; len(got) < 120 || len(got) > 120 && got[120] != whole {
+			if got := load(t, nodes, "a", log+last[:end]).trace.requests; len(got) < 120 || len(got) > 120 && got[120] != whole {
 				t.Errorf("%q gives %d requests, the last %+v", last[:end], len(got), got[len(got)-1])
 			}
+		}
+	}
+}
+
+func TestACutInCloudFrontsLaterColumnsIsCounted(t *testing.T) {
+	const header = "#Fields: date time cs-method cs-uri-stem sc-status sc-bytes x-edge-location sc-range-start sc-range-end\n"
+	const line = "2026-03-01\t10:00:00\tGET\t/film.mp4\t206\t1000\tFRA2\t5000\t5999"
+	for end := 1; end <= strings.LastIndexByte(line, '\t'); end++ {
+		if r := load(t, 0, "a", header+line+"\n"+line[:end]).Reading; r.Requests != 1 || r.Nodes != 1 || r.Files[0].Skipped != 1 {
+			t.Errorf("%q: %+v", line[:end], r)
+		}
+	}
+}
+
+// brokenOff is gzip data that yields the text and then ends too soon.
+func brokenOff(text string) string {
+	var packed bytes.Buffer
+	w := gzip.NewWriter(&packed)
+	_, _ = io.WriteString(w, text)
+	_ = w.Flush()
+	return packed.String()
+}
+
+func TestWhereGzipDataBreaksOffTheLastLineIsKnownToBeCut(t *testing.T) {
+	const common = `192.0.2.1 - - [01/Mar/2026:10:00:00 +0000] "GET /a HTTP/1.1" 200 54321`
+	if r := load(t, 0, "a.gz", brokenOff(common+"\n"+strings.TrimSuffix(common, "21"))).Reading; r.Bytes != 54321 || r.Files[0].Skipped != 1 {
+		t.Errorf("%+v", r)
+	}
+}
+
+func TestACutLastRowOfATraceIsSkippedAndCounted(t *testing.T) {
+	const last = "5000,a,1,film,1,400,360,400,4000,"
+	o := options(raven.Raven, 1e6, 3)
+	want := run(t, []byte(small), o)
+	for end := 1; end <= len(last); end++ {
+		for _, text := range []string{small + last[:end], brokenOff(small + last[:end])} {
+			trace := load(t, 0, "a", text)
+			got, err := trace.Replay(t.Context(), o)
+			if file := trace.Reading.Files[0]; err != nil || got != want || file.FirstSkipped != "line 8: the line is cut short" {
+				t.Errorf("%q: %+v, %+v, %v", last[:end], file, got, err)
+			}
+		}
+	}
+	if r := load(t, 0, "a", small+last+"0").Reading; r.Requests != 7 {
+		t.Errorf("a whole row without a line feed: %+v", r)
+	}
+}
+
+func TestAFileOfNoKnownFormGetsTheList(t *testing.T) {
+	for name, text := range map[string]string{
+		"prose":        "Dear diary\n",
+		"nginx's JSON": `{"time":"2026-03-01T10:00:00+00:00","request":"GET /a HTTP/1.1","status":200,"bytes":5}` + "\n",
+		"IIS":          "#Fields: date time s-ip cs-method cs-uri-stem sc-status\n2026-03-01 10:00:00 192.0.2.9 GET /a 200\n",
+		"HAProxy":      `192.0.2.1:4000 [01/Mar/2026:10:00:00.000] web video/a 0/0/1/2/3 200 5 - - ---- 1/1/0/0/0 0/0 "GET /800kbps/1.ts HTTP/1.1"` + "\n",
+	} {
+		_, err := Run(t.Context(), strings.NewReader(text), options(raven.Raven, 1, 0))
+		if err == nil || !strings.Contains(err.Error(), "Squid (native) and of CloudFront") {
+			t.Errorf("%s: %v", name, err)
 		}
 	}
 }
@@ -129,6 +188,9 @@ func TestServersAreNodesUnlessANumberIsGiven(t *testing.T) {
 	log := foreignLog(combinedLine)
 	if got := load(t, 0, "edge-1.log", log, "edge-2.log", log, "edge-2.log.1", log).Reading.Nodes; got != 2 {
 		t.Errorf("%d nodes", got)
+	}
+	if got := load(t, 0, "logs/2026-03-01/access.log", log, "logs/2026-03-02/access.log", log).Reading.Nodes; got != 1 {
+		t.Errorf("a directory for each day: %d nodes", got)
 	}
 	if got := load(t, 3, "access.log", log).Reading.Nodes; got != 3 {
 		t.Errorf("%d nodes", got)

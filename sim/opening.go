@@ -1,6 +1,7 @@
 package sim
 
 import (
+	"cmp"
 	"slices"
 	"time"
 
@@ -35,7 +36,7 @@ func (c *cluster) open(t *trace, o Options) []request {
 	for i, node := range raven.PlaceWarm(titles, picks, cells) {
 		c.Warm(start.time(), node, titles[picks[i].Title], picks[i])
 	}
-	end, _ := slices.BinarySearchFunc(t.requests, start.at+o.Opening.Span, func(r request, at time.Duration) int { return int(min(max(r.at-at, -1), 1)) })
+	end, _ := slices.BinarySearchFunc(t.requests, start.at+o.Opening.Span, func(r request, at time.Duration) int { return cmp.Compare(r.at, at) })
 	return t.requests[:max(end, 1)]
 }
 

@@ -38,11 +38,12 @@ type FileReading struct {
 	CutShort     bool   `json:"cut_short,omitempty"`     // the gzip data breaks off
 }
 
-func (f *FileReading) note(form string, line int, skipped error) {
-	if f.Lines++; skipped == nil {
+// note counts a line, which was skipped if there is a cause.
+func (f *FileReading) note(form string, line int, cause error) {
+	if f.Lines++; cause == nil {
 		f.Form = cmp.Or(f.Form, form)
 	} else if f.Skipped++; f.Skipped == 1 {
-		f.FirstSkipped = fmt.Sprintf("line %d: %v", line, skipped)
+		f.FirstSkipped = fmt.Sprintf("line %d: %v", line, cause)
 	}
 }
 
@@ -50,11 +51,15 @@ func (r *Reading) sumUp(t *trace) {
 	objects, ladders := map[uint64]struct{}{}, map[uint64]struct{}{}
 	for i := range t.requests {
 		q := &t.requests[i]
-		if r.Bytes += q.sent; q.ladder != nil {
-			r.Segments, r.SegmentBytes, ladders[q.ladder.ID] = r.Segments+1, r.SegmentBytes+q.sent, struct{}{}
+		r.Bytes += q.sent
+		if q.ladder != nil {
+			r.Segments++
+			r.SegmentBytes += q.sent
+			ladders[q.ladder.ID] = struct{}{}
 		}
 		if _, seen := objects[q.key()]; !seen {
-			objects[q.key()], r.DistinctBytes = struct{}{}, r.DistinctBytes+q.size
+			objects[q.key()] = struct{}{}
+			r.DistinctBytes += q.size
 		}
 	}
 	r.Requests, r.Ladders, r.Nodes = int64(len(t.requests)), len(ladders), len(t.nodes)
@@ -70,10 +75,10 @@ func (r *Reading) whyEmpty() error {
 	switch {
 	case r.UnplacedRanges > 0:
 		return errors.New(none + ": all are for ranges, and the log does not say which")
-	case len(r.Files) == 1 && r.Files[0].Form == "empty":
+	case len(r.Files) == 1 && r.Files[0].Form == formEmpty:
 		return errors.New(none + ": the file is empty")
 	}
-	return errors.New(none + "; those are GETs that got 200 or 206")
+	return errors.New(none + ": only GETs that got 200 or 206 count")
 }
 
 // filesListed keeps a month of hourly logs from filling the screen.

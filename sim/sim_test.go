@@ -196,15 +196,14 @@ func TestBadInputIsReportedWithItsLine(t *testing.T) {
 		small + "5000,a,1,film,1,0,360,4,4000,0,":    "line 8: kbps",
 		small + "5000,a,1,,1,400,360,4,4000,0,":      "line 8: title",
 		small + "5000,a,1,film,1,400,360,4,4000,2,":  "line 8: live",
-		small + "5000,a,1,film,1,400,360,4,4000":     "line 8: live",
-		small + "5000,a,1,film":                      "line 8: ",
+		small + "5000,a,1,film,1,400,360,4,4000\n":   "line 8: live",
+		small + "5000,a,1,film\n":                    "line 8: ",
 		small + "1,a,1,film,1,400,360,4,4000,0,":     "line 8: time_ms \"1\" is before",
 		good[:80]:                                    "line 1: not an access log line",
 		logged(1, 200, 1, "zz", 1):                   "line 1: object",
 		logged(1, 200, 1, "a", 2):                    "line 1: rung 2",
 		strings.Replace(good, "400@", "9000@", 1):    "line 1: rungs",
 		strings.Replace(good, `"time"`, `"ts"`, 1):   "line 1: time",
-		"Dear diary\n":                               "Squid (native) and of CloudFront",
 	} {
 		_, err := Run(t.Context(), strings.NewReader(trace), options(raven.Raven, 1, 0))
 		if err == nil || !strings.Contains(err.Error(), want) {

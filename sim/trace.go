@@ -1,10 +1,8 @@
 package sim
 
 import (
-	"context"
 	"errors"
 	"fmt"
-	"io"
 	"strings"
 	"time"
 
@@ -30,6 +28,9 @@ type trace struct {
 	admitted int
 }
 
+// warmUp is how many of the first requests only fill the caches, and are not counted.
+func (t *trace) warmUp() int { return len(t.requests) / 3 }
+
 type request struct {
 	at      time.Duration
 	ladder  *raven.Ladder // nil for a plain object
@@ -43,9 +44,17 @@ type request struct {
 	rung   uint8
 }
 
+// key is the same for all requests for one object.
+func (r *request) key() uint64 {
+	if r.ladder == nil {
+		return r.id
+	}
+	return raven.Place(raven.Place(r.ladder.ID, r.segment), int64(r.rung))
+}
+
 var errTooMany = errors.New("more than a replay can hold")
 
-// admit counts a request, and returns its node's number.
+// admit counts a request against the limits, and returns its node's number.
 func (t *trace) admit(node string) (uint16, error) {
 	index, known := t.nodes[node]
 	switch {
@@ -59,16 +68,4 @@ func (t *trace) admit(node string) (uint16, error) {
 	}
 	t.admitted++
 	return index, nil
-}
-
-type interruptible struct {
-	ctx context.Context
-	r   io.Reader
-}
-
-func (i interruptible) Read(p []byte) (int, error) {
-	if err := i.ctx.Err(); err != nil {
-		return 0, err
-	}
-	return i.r.Read(p)
 }

@@ -14,11 +14,13 @@ const maxLine = 1 << 20
 
 // Decode returns r's text as UTF-8 with line feeds and without a byte-order
 // mark. Bytes in a legacy code page pass through. A line over 1 MiB is an error.
-func Decode(r io.Reader) io.Reader {
+func Decode(r io.Reader) io.Reader { return decode(r) }
+
+func decode(r io.Reader) *lineFeeds {
 	in := bufio.NewReader(r)
 	head, err := in.Peek(4)
 	if err != nil && err != io.EOF {
-		return failed{err}
+		return &lineFeeds{r: failed{err}}
 	}
 	var text io.Reader = in
 	switch {

@@ -30,6 +30,7 @@ type Column struct {
 // Reader yields rows. Cells are addressed by the index of their Column.
 // The first error sticks: Next then returns false and Err reports it.
 type Reader struct {
+	text    *lineFeeds
 	csv     *csv.Reader
 	columns []Column
 	at      []int // position of each column in a row; -1 when absent
@@ -51,7 +52,8 @@ func NewLooseReader(r io.Reader, columns ...Column) (*Reader, error) {
 }
 
 func open(r io.Reader, columns []Column, loose bool) (*Reader, error) {
-	in := bufio.NewReaderSize(Decode(r), headerWindow)
+	text := decode(r)
+	in := bufio.NewReaderSize(text, headerWindow)
 	head, err := in.Peek(headerWindow)
 	if err != nil && !errors.Is(err, io.EOF) {
 		return nil, err
@@ -59,7 +61,7 @@ func open(r io.Reader, columns []Column, loose bool) (*Reader, error) {
 	if len(bytes.TrimSpace(head)) == 0 {
 		return nil, errors.New("the file is empty")
 	}
-	s := &Reader{columns: columns}
+	s := &Reader{text: text, columns: columns}
 	offset, delimiter, err := s.findHeader(head)
 	if err != nil {
 		if !loose {
@@ -179,6 +181,20 @@ func (s *Reader) repeatsHeader() bool {
 		}
 	}
 	return true
+}
+
+// IsCut reports whether the file breaks off in the current row: the row has no
+// line ending, and stops before the value of a column that is not optional.
+func (s *Reader) IsCut() bool {
+	if s.Line() <= s.text.lines {
+		return false
+	}
+	for i, c := range s.columns {
+		if !c.Optional && s.at[i] >= len(s.row)-1 && s.Text(i) == "" {
+			return true
+		}
+	}
+	return false
 }
 
 // Has reports whether the file has the column.

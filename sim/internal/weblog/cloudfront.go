@@ -25,6 +25,11 @@ func columnsNamed(names []string) *cloudFrontColumns {
 	}
 }
 
+// last is the last column that is read.
+func (c *cloudFrontColumns) last() int {
+	return max(c.date, c.time, c.location, c.bytes, c.client, c.method, c.host, c.path, c.status, c.agent, c.query, c.rangeStart)
+}
+
 // parse reads a line of values between tabs. Its bytes include the response's head.
 func (c *cloudFrontColumns) parse(line string) (e Entry, ok bool) {
 	values := strings.Split(line, "\t")
@@ -37,7 +42,7 @@ func (c *cloudFrontColumns) parse(line string) (e Entry, ok bool) {
 	e = Entry{
 		Site: value(c.location), Client: value(c.client) + " " + value(c.agent), Method: value(c.method),
 		Host: strings.ToLower(value(c.host)), Target: value(c.path), RangeStart: value(c.rangeStart),
-		Closed: len(values) > 1+max(c.bytes, c.path, c.status, c.query),
+		Whole: len(values) > 1+c.last(),
 	}
 	if query := value(c.query); query != "" {
 		e.Target += "?" + query

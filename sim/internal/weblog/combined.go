@@ -32,10 +32,11 @@ func parseCombined(line string) (e Entry, ok bool) {
 	status, rest, _ := strings.Cut(strings.TrimLeft(rest, " "), " ")
 	bytes, rest, _ := strings.Cut(rest, " ")
 	if _, agent, hasAgent := strings.Cut(rest, `" "`); hasAgent {
-		agent, _, _ = cutQuoted(agent)
+		agent, _, e.Whole = cutQuoted(agent)
 		e.Client += " " + agent
+	} else {
+		e.Whole = rest != "" && rest[0] != '"' // a quote begins the referer, which the agent would follow
 	}
-	e.Closed = rest != ""
 	return e, e.setOutcome(status, bytes)
 }
 

@@ -17,7 +17,7 @@ func parseSquid(line string) (e Entry, ok bool) {
 	seconds, fraction, _ := strings.Cut(fields[stamp], ".")
 	millis, err := strconv.ParseUint(seconds+(fraction + "000")[:3], 10, 62)
 	_, status, hasStatus := strings.Cut(fields[result], "/")
-	e = Entry{Time: time.UnixMilli(int64(millis)), Client: fields[client], Method: fields[method], Closed: len(fields) > url+1}
+	e = Entry{Time: time.UnixMilli(int64(millis)), Client: fields[client], Method: fields[method], Whole: len(fields) > url+1}
 	e.setURL(fields[url])
 	return e, err == nil && hasStatus && e.setOutcome(status, fields[bytes])
 }

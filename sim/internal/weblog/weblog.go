@@ -19,8 +19,8 @@ type Entry struct {
 	Bytes  int64
 	// RangeStart is empty unless the log says where a 206 began.
 	RangeStart string
-	// Closed says that the line goes on past the fields above, so none of them was cut short.
-	Closed bool
+	// Whole says that the line goes on past the fields above, so none of them was cut short.
+	Whole bool
 }
 
 // The names of the forms.

@@ -28,21 +28,25 @@ func parseLast(text string) (e Entry, form string) {
 	return e, form
 }
 
+func fields(e Entry) string {
+	return fmt.Sprintf("%s %s %d %d %s", e.Host, e.Target, e.Status, e.Bytes, e.Client)
+}
+
 func TestEachForm(t *testing.T) {
 	for line, want := range samples {
 		e, form := parseLast(line)
 		name, _, _ := strings.Cut(form, " ")
-		if got := fmt.Sprintf("%s %s %s %d %d %s", name, e.Host, e.Target, e.Status, e.Bytes, e.Client); got != want || e.Time.Unix() != 1772359200 {
+		if got := name + " " + fields(e); got != want || e.Time.Unix() != 1772359200 {
 			t.Errorf("%s\n got %s at %v\nwant %s", line, got, e.Time, want)
 		}
 	}
 }
 
-func TestALineThatIsClosedHasWholeFields(t *testing.T) {
+func TestACutLineIsNotWhole(t *testing.T) {
 	for line := range samples {
 		whole, _ := parseLast(line)
 		for end := range len(line) {
-			if cut, form := parseLast(line[:end]); form != "" && cut.Closed && (cut.Bytes != whole.Bytes || cut.Target != whole.Target) {
+			if cut, form := parseLast(line[:end]); form != "" && cut.Whole && fields(cut) != fields(whole) {
 				t.Errorf("%q passes for whole", line[:end])
 			}
 		}
