@@ -17,12 +17,12 @@ import (
 
 // bench makes traces and replays them, each once. Its first error sticks.
 type bench struct {
-	tools, dir string
-	visits     int // in each of the shorter traces
-	traces     map[string]*trace
-	results    map[replay]sim.Result
-	misses     []error
-	err        error
+	tools, dir  string
+	visits      int // in each of the shorter traces
+	traces      map[string]*trace
+	results     map[replay]sim.Result
+	regressions []error
+	err         error
 }
 
 func newBench(tools, dir string, visits int) *bench {
@@ -111,8 +111,7 @@ func (b *bench) requests(ctx context.Context, args string) (rows []byte, capacit
 }
 
 func (b *bench) generate(ctx context.Context, t *trace, args string) error {
-	// Figures that were kept without all the references are made again.
-	if kept, err := os.ReadFile(t.path + ".json"); err == nil && json.Unmarshal(kept, t) == nil && t.S3FIFO.OriginByteRatio > 0 {
+	if kept, err := os.ReadFile(t.path + ".json"); err == nil && json.Unmarshal(kept, t) == nil {
 		return nil
 	}
 	rows, capacity, err := b.requests(ctx, args)
@@ -151,14 +150,13 @@ func (b *bench) multiple(ctx context.Context, args string, s setup) float64 {
 	return b.result(ctx, args, s).OriginByteRatio / b.trace(ctx, args).Pooled.OriginByteRatio
 }
 
-// within formats a multiple, and records it as a miss if it is out of range.
+// within formats a multiple, and records a regression if it is out of range.
 func (b *bench) within(ctx context.Context, args string, s setup, least, most float64) string {
 	m := b.multiple(ctx, args, s)
-	if m >= least && m <= most {
-		return figure(m)
+	if m < least || m > most {
+		b.regressions = append(b.regressions, fmt.Errorf("%s %+v: %.3f is not from %.2f to %.2f", args, s, m, least, most))
 	}
-	b.misses = append(b.misses, fmt.Errorf("%s %+v: %.3f is not from %.2f to %.2f", args, s, m, least, most))
-	return figure(m) + " (missed)"
+	return figure(m)
 }
 
 func (t *trace) replay(ctx context.Context, s setup) (sim.Result, error) {

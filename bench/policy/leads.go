@@ -32,17 +32,16 @@ func (b *bench) lead(ctx context.Context, args string, s setup) float64 {
 	return 1 - b.result(ctx, args, s).OriginByteRatio/best
 }
 
-// atLeast formats a lead, and records it as a miss if it is too small.
+// atLeast formats a lead, and records a regression if it is too small.
 func (b *bench) atLeast(args string, lead, least float64) string {
-	if lead >= least {
-		return percent(lead)
+	if lead < least {
+		b.regressions = append(b.regressions, fmt.Errorf("%s: a lead of %s is less than %s", args, percent(lead), percent(least)))
 	}
-	b.misses = append(b.misses, fmt.Errorf("%s: a lead of %s is less than %s", args, percent(lead), percent(least)))
-	return percent(lead) + " (missed)"
+	return percent(lead)
 }
 
 func (b *bench) leads(ctx context.Context) table {
-	rows := table{{"Trace", "Best general policy, share of bytes", "Lead at `peer_cost = 0` (limit)", "At the default", "At the default, with 8 cores"}}
+	rows := table{{"Trace", "Best general policy, and its origin share", "Lead at `peer_cost = 0`", "Lead at the default", "Lead at the default, with 8 cores a node"}}
 	pooled := setup{peerCost: "0"}
 	add := func(name, args, whenPooled string) {
 		policy, best := b.trace(ctx, args).bestGeneral()
@@ -56,8 +55,7 @@ func (b *bench) leads(ctx context.Context) table {
 	}
 	for _, h := range hardCases() {
 		args := b.shorter(h.sized(1))
-		lead := b.atLeast(args, b.lead(ctx, args, pooled), h.leastLead)
-		add(h.sized(1), args, fmt.Sprintf("%s (%.0f%%)", lead, 100*h.leastLead))
+		add(h.sized(1), args, b.atLeast(args, b.lead(ctx, args, pooled), h.leastLead))
 	}
 	return rows
 }
@@ -78,12 +76,12 @@ func (b *bench) unseen(ctx context.Context) table {
 
 // plain hides the ladders, which leaves the policy what a general one knows.
 func (b *bench) plain(ctx context.Context) table {
-	const level = -0.01 // the least lead that counts as level
-	rows := table{{"Without ladders", "Lead over S3-FIFO", "Over the best general policy"}}
+	const leastLead = -0.01
+	rows := table{{"Without ladders", "Lead over S3-FIFO", "Lead over the best general policy"}}
 	add := func(name, args string) {
 		s := setup{noLadders: true, peerCost: "0"}
 		overS3FIFO := 1 - b.result(ctx, args, s).OriginByteRatio/b.trace(ctx, args).S3FIFO.OriginByteRatio
-		rows = append(rows, []string{"`" + name + "`", b.atLeast(args, overS3FIFO, level), percent(b.lead(ctx, args, s))})
+		rows = append(rows, []string{"`" + name + "`", b.atLeast(args, overS3FIFO, leastLead), percent(b.lead(ctx, args, s))})
 	}
 	for _, args := range append(scenarios(), realDemand) {
 		add(args, args)

@@ -3,7 +3,8 @@
 //
 //	go run ./bench/policy
 //
-// It exits with status 1 if a figure misses its limit, after writing the tables.
+// It needs the programs mktrace, mkviews and yardstick, which are not in the repository.
+// After writing the tables, it exits with status 1 if a figure has passed the bound that guards it against regressions.
 package main
 
 import (
@@ -49,7 +50,7 @@ func run(ctx context.Context, tools, dir, page, only string, visits int) (err er
 		measure func(context.Context) table
 	}{
 		{"costs", b.costs}, {"opening", b.opening},
-		{"leads", b.leads}, {"unseen", b.unseen}, {"plain", b.plain}, {"targets", b.targets},
+		{"leads", b.leads}, {"unseen", b.unseen}, {"plain", b.plain}, {"references", b.references},
 		{"variations", b.variations}, {"ablations", b.ablations}, {"policies", b.policies},
 	} {
 		if only != "" && !slices.Contains(strings.Split(only, ","), t.name) {
@@ -66,9 +67,9 @@ func run(ctx context.Context, tools, dir, page, only string, visits int) (err er
 		measured++
 	}
 	if measured == 0 {
-		return fmt.Errorf("-only %q names none of costs, opening, leads, unseen, plain, targets, variations, policies, ablations", only)
+		return fmt.Errorf("-only %q names none of costs, opening, leads, unseen, plain, references, variations, policies, ablations", only)
 	}
-	return errors.Join(b.misses...)
+	return errors.Join(b.regressions...)
 }
 
 // rewrite replaces what stands between a table's two marks.

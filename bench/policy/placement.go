@@ -14,7 +14,7 @@ const mostPeerBytes = 0.33
 // costs gives origin bytes + peer_cost x peer bytes. Every price must beat one LRU on each node.
 func (b *bench) costs(ctx context.Context) table {
 	prices := []string{"", "0.3", "0.6", "1"}
-	rows := table{{"Cost (origin, peer); limit", "One LRU on each node", "`peer_cost` 0.1", "0.3", "0.6", "1"}}
+	rows := table{{"Cost (origin share, peer share)", "One LRU on each node", "`peer_cost = 0.1`", "0.3", "0.6", "1"}}
 	for _, t := range []struct {
 		name, args string
 		limits     []float64
@@ -31,10 +31,9 @@ func (b *bench) costs(ctx context.Context) table {
 			cell := fmt.Sprintf("**%s** (%s, %s)", figure(r.Cost), figure(r.OriginByteRatio), figure(r.PeerByteRatio))
 			if t.limits != nil {
 				limit = t.limits[i]
-				cell += fmt.Sprint("; ", limit)
 			}
 			if r.Cost > limit || t.limits != nil && i == 0 && r.PeerByteRatio > mostPeerBytes {
-				b.misses, cell = append(b.misses, fmt.Errorf("%s: %s", t.args, cell)), cell+" (missed)"
+				b.regressions = append(b.regressions, fmt.Errorf("%s at peer_cost %g: %s", t.args, r.PeerCost, cell))
 			}
 			row = append(row, cell)
 		}
@@ -45,7 +44,7 @@ func (b *bench) costs(ctx context.Context) table {
 
 // opening compares the first minutes of new nodes with and without radio input.
 func (b *bench) opening(ctx context.Context) table {
-	rows := table{{"Cost (origin, peer)", "Without radio", "With radio", "Change in cost"}}
+	rows := table{{"Cost (origin share, peer share)", "Without radio", "With radio", "Change in cost"}}
 	for _, args := range []string{"steady --cache 0.0125", "steady --cache 0.001"} {
 		for _, o := range []sim.Opening{{Span: 10 * time.Minute}, {Span: 10 * time.Minute, Warm: 0.25}, {Span: 10 * time.Minute, Warm: 0.9}, {Span: time.Hour, Warm: 0.9}} {
 			row := []string{fmt.Sprintf("`%s`, %.0f%% warmed, %.0f minutes", args, 100*o.Warm, o.Span.Minutes())}

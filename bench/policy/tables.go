@@ -26,22 +26,21 @@ func heading(name string) []string { return across(name, func(s string) string {
 // shorter returns mktrace's arguments for one of the shorter traces.
 func (b *bench) shorter(args string) string { return fmt.Sprint(args, " --visits ", b.visits) }
 
-func (b *bench) targets(ctx context.Context) table {
+// references sets the policy between the pooled LRU and the cache that knows the future.
+func (b *bench) references(ctx context.Context) table {
 	limits := map[string][2]float64{"steady": {0.80, 0.67}, "churn": {0.90, 0.88}, "live": {0.90, 0.87}, "shift": {0.82, 0.75}}
 	limited := func(s setup, i int) func(string) string {
-		return func(args string) string {
-			return fmt.Sprintf("%s (%.2f)", b.within(ctx, args, s, 0, limits[args][i]), limits[args][i])
-		}
+		return func(args string) string { return b.within(ctx, args, s, 0, limits[args][i]) }
 	}
 	return table{
 		heading("Origin bytes"),
-		across("Pooled LRU, as a share of bytes delivered", func(s string) string { return figure(b.trace(ctx, s).Pooled.OriginByteRatio) }),
+		across("Origin share of the pooled LRU", func(s string) string { return figure(b.trace(ctx, s).Pooled.OriginByteRatio) }),
 		across("One LRU on each node", func(s string) string {
 			t := b.trace(ctx, s)
 			return figure(t.Isolated.OriginByteRatio / t.Pooled.OriginByteRatio)
 		}),
-		across("`raven`, no transrating (limit)", limited(setup{}, 0)),
-		across("`raven`, 8 cores a node (limit)", limited(setup{cores: cores}, 1)),
+		across("`raven`, no transrating", limited(setup{}, 0)),
+		across("`raven`, 8 cores a node", limited(setup{cores: cores}, 1)),
 		across("Belady, no transrating", func(s string) string {
 			t := b.trace(ctx, s)
 			return figure(t.Belady.OriginByteRatio / t.Pooled.OriginByteRatio)
@@ -50,7 +49,7 @@ func (b *bench) targets(ctx context.Context) table {
 }
 
 func (b *bench) variations(ctx context.Context) table {
-	rows := table{{fmt.Sprintf("`mktrace --visits %d`", b.visits), "Pooled LRU, share of bytes", "`raven`", "Best general policy", "Belady"}}
+	rows := table{{"Trace", "Origin share of the pooled LRU", "`raven`", "Best general policy", "Belady"}}
 	for _, args := range []string{
 		"steady --seed 2", "steady --zipf 0.5", "steady --zipf 1.2", "steady --cache 0.01", "steady --cache 0.2",
 		"steady --zipf 1.2 --cache 0.07", "steady --churn 1",
