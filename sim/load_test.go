@@ -173,9 +173,11 @@ func TestAFileOfNoKnownFormGetsTheList(t *testing.T) {
 
 func TestWhatCannotBeUsedIsCounted(t *testing.T) {
 	ranges := strings.Replace(combinedLine(time.Unix(2e9, 0), "192.0.2.1", "/film.mp4", "", 5), " 200 ", " 206 ", 1)
-	r := load(t, 0, "a", "noise\n"+foreignLog(combinedLine)+ranges+"\n"+logged(1, 200, 1, "zz", 1)).Reading
+	missing := strings.Replace(ranges, " 206 ", " 404 ", 1)
+	r := load(t, 0, "a", "noise\n"+foreignLog(combinedLine)+ranges+"\n"+missing+"\n"+logged(1, 200, 1, "zz", 1)).Reading
 	var text strings.Builder
-	if _ = r.WriteText(&text); r.Requests != 120 || r.UnplacedRanges != 1 || !strings.Contains(text.String(), "2 skipped (line 1: not a line") {
+	if _ = r.WriteText(&text); r.Requests != 120 || r.UnplacedRanges != 1 || !strings.Contains(text.String(), "2 skipped (line 1: not a line") ||
+		!strings.Contains(text.String(), " 1 lines that are not GETs") {
 		t.Errorf("%+v\n%s", r, &text)
 	}
 	packed := zipped(strings.Repeat(foreignLog(combinedLine), 20))

@@ -73,6 +73,8 @@ func (r *Reading) whyEmpty() error {
 		}
 	}
 	switch {
+	case len(r.Files) == 0 && r.Manifests > 0:
+		return errors.New(none + ": only manifests were given, and no log")
 	case r.UnplacedRanges > 0:
 		return errors.New(none + ": all are for ranges, and the log does not say which")
 	case len(r.Files) == 1 && r.Files[0].Form == formEmpty:
@@ -105,12 +107,24 @@ func (r Reading) WriteText(w io.Writer) error {
 	if r.Manifests > 0 {
 		line("", fmt.Sprintf("%.1f%% of the requests are named by the manifests that were given (%d)", share(r.ByManifest, r.Requests), r.Manifests))
 	}
+	if others := r.otherLines(); others > 0 {
+		line("left out", humanize.Comma(others)+" lines that are not GETs that got 200 or 206")
+	}
 	if r.UnplacedRanges > 0 {
 		line("left out", humanize.Comma(r.UnplacedRanges)+" requests for ranges of larger files, since the log does not say which")
 	}
 	line("content", sizeText(r.DistinctBytes)+" of different objects")
 	_, err := io.WriteString(w, b.String())
 	return err
+}
+
+// otherLines counts those that were read, and hold no request of a kind that is replayed.
+func (r Reading) otherLines() int64 {
+	lines := -r.Requests - r.UnplacedRanges
+	for _, f := range r.Files {
+		lines += f.Lines - f.Skipped
+	}
+	return lines
 }
 
 func (f FileReading) describe() string {

@@ -188,8 +188,9 @@ func TestLadderThatLosesARung(t *testing.T) {
 func TestBadInputIsReportedWithItsLine(t *testing.T) {
 	good := logged(1, 200, 1, "a", 1)
 	for trace, want := range map[string]string{
-		"":               "empty",
-		header:           "no requests",
+		"":     "empty",
+		header: "no requests",
+		"#EXTM3U\n#EXT-X-TARGETDURATION:4\n#EXTINF:4,\n1.ts\n": "only manifests",
 		"time_ms,node\n": "line 1: the header lacks viewer, title",
 		small + "5000,a,1,film,x,400,360,4,4000,0,":  `line 8: segment "x" is not a number`,
 		small + "5000,a,1,film,1,400,360,-4,4000,0,": `line 8: bytes "-4" is not from 0`,
