@@ -1,8 +1,10 @@
 package integration
 
 import (
+	"bytes"
 	"encoding/json"
 	"fmt"
+	"net/http"
 	"os"
 	"path/filepath"
 	"strings"
@@ -34,6 +36,32 @@ func TestSimReplaysANodesAccessLog(t *testing.T) {
 		t.Fatal(err)
 	}
 	contains(t, bb.Run(t, "sim", "--trace", access, "--cache-size", "1MB").Stderr, "line 2")
+}
+
+func TestSimTransratesOnlyWhatTheNodeThatWroteTheLogCould(t *testing.T) {
+	for codec, transrated := range map[string]bool{"avc1": true, "av01": false} {
+		access := filepath.Join(t.TempDir(), "access.log")
+		node := bb.StartNode(t, bb.NewOrigin(t, func(w http.ResponseWriter, r *http.Request) {
+			if r.URL.Path == "/m.mpd" {
+				bb.Serve(w, r, bytes.ReplaceAll(bb.StaticMPD(10, 400, 1200), []byte("avc1"), []byte(codec)))
+			} else {
+				library(10)(w, r)
+			}
+		}).URL, "log.access="+access)
+		node.Get("/m.mpd")
+		for _, rung := range []int{1200, 400} {
+			for n := 1; n <= 10; n++ {
+				node.Get(segment(rung, n))
+			}
+		}
+		node.Stop()
+		var result sim.Result
+		out := bb.Run(t, "sim", "--trace", access, "--cache-size", "1MB", "--cpu-budget", "8", "--json")
+		if err := json.Unmarshal([]byte(out.Stdout), &result); err != nil {
+			t.Fatal(err, out.Stderr)
+		}
+		equal(t, codec+" was transrated", result.Routes.Transrate > 0, transrated)
+	}
 }
 
 func TestSimComparesAClusterWithTheServersWhoseLogsItGets(t *testing.T) {

@@ -28,12 +28,13 @@ type logLine struct {
 }
 
 type logLadder struct {
-	Title    string `json:"title"`
-	Ladder   string `json:"ladder"`
-	Rungs    string `json:"rungs"`
-	Duration int64  `json:"duration_ms"`
-	Live     bool   `json:"live"`
-	Video    bool   `json:"video"`
+	Title        string `json:"title"`
+	Ladder       string `json:"ladder"`
+	Rungs        string `json:"rungs"`
+	Duration     int64  `json:"duration_ms"`
+	Live         bool   `json:"live"`
+	Video        bool   `json:"video"`
+	Transratable bool   `json:"transratable"`
 }
 
 // ownLogs gathers the requests in nodes' access logs.
@@ -59,7 +60,7 @@ func checkLogged(at time.Time, bytes int64) error {
 }
 
 func (o *ownLogs) add(text string, t *trace) error {
-	var line logLine
+	line := logLine{logLadder: logLadder{Transratable: true}} // the first release's lines do not say
 	if err := json.Unmarshal([]byte(text), &line); err != nil {
 		if json.Valid([]byte(text)) && !strings.Contains(text, `"object"`) {
 			return nil // some other log's line
@@ -107,7 +108,7 @@ func (l logLadder) parse() (*raven.Ladder, error) {
 	}
 	ladder := &raven.Ladder{
 		ID: id, Title: l.Title, SegmentDuration: time.Duration(l.Duration) * time.Millisecond,
-		Live: l.Live, Video: l.Video, Transratable: l.Video, // the log names no codec
+		Live: l.Live, Video: l.Video, Transratable: l.Video && l.Transratable,
 	}
 	for text := range strings.SplitSeq(l.Rungs, ",") {
 		rate, height, _ := strings.Cut(text, "@")

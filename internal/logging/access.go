@@ -129,7 +129,7 @@ func (a *Access) fields(e *stats.Event) []zap.Field {
 		fields = append(fields,
 			zap.String("title", Redact(l.Title)), zap.String("ladder", fmt.Sprintf("%016x", l.ID)), zap.ByteString("rungs", rungList(l)),
 			zap.Int("rung", e.Rung), zap.Int64("segment", e.Segment), zap.Int64("duration_ms", l.SegmentDuration.Milliseconds()),
-			zap.Bool("live", l.Live), zap.Bool("video", l.Video))
+			zap.Bool("live", l.Live), zap.Bool("video", l.Video), zap.Bool("transratable", l.Transratable))
 	}
 	return fields
 }

@@ -206,7 +206,7 @@ func (l *Library) Ladder(s *mpd.Segment) *raven.Ladder {
 	path, _, _ := strings.Cut(target, "?")
 	d := &raven.Ladder{
 		ID: s.LadderID, Title: strings.Clone(path), Segments: segments,
-		SegmentDuration: duration, Live: from.Live, Video: from.Video, Transratable: canTransrate(from),
+		SegmentDuration: duration, Live: from.Live, Video: from.Video, Transratable: CanTransrate(from),
 	}
 	for _, rung := range from.Rungs {
 		d.Rungs = append(d.Rungs, rungOf(rung))

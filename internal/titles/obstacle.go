@@ -43,9 +43,9 @@ func hasKnownCodec(r *mpd.Rung) bool {
 	return known && (r.Playlist != "" || r.MimeType == "" || strings.HasSuffix(r.MimeType, "/mp4"))
 }
 
-// canTransrate reports a ladder of which some rung may be made. What one playlist shows of its
+// CanTransrate reports a ladder of which some rung may be made. What one playlist shows of its
 // protection or its byte ranges is taken to hold for the others.
-func canTransrate(l *mpd.Ladder) bool {
+func CanTransrate(l *mpd.Ladder) bool {
 	if slices.ContainsFunc(l.Rungs, func(r *mpd.Rung) bool { return r.Playlist != "" && (r.Encrypted || r.ByteRanges) }) {
 		return false
 	}

@@ -113,24 +113,10 @@ func ladderOf(s *mpd.Segment) *raven.Ladder {
 	from := s.Ladder
 	l := &raven.Ladder{
 		ID: s.LadderID, Title: cmp.Or(from.Multivariant, s.Title), Segments: from.Segments,
-		SegmentDuration: from.SegmentDuration, Live: from.Live, Video: from.Video, Transratable: canTransrate(from),
+		SegmentDuration: from.SegmentDuration, Live: from.Live, Video: from.Video, Transratable: titles.CanTransrate(from),
 	}
 	for _, rung := range from.Rungs {
 		l.Rungs = append(l.Rungs, raven.Rung{Kbps: rung.Bandwidth / 1000, Height: rung.Height})
 	}
 	return l
-}
-
-// canTransrate is the server's rule: some rung can be made from the next. What one playlist
-// shows of its protection or its byte ranges is taken to hold for the others.
-func canTransrate(l *mpd.Ladder) bool {
-	if slices.ContainsFunc(l.Rungs, func(r *mpd.Rung) bool { return r.Playlist != "" && (r.Encrypted || r.ByteRanges) }) {
-		return false
-	}
-	for rung := 1; rung < len(l.Rungs); rung++ {
-		if titles.Obstacle(l, rung, rung-1) == "" {
-			return true
-		}
-	}
-	return false
 }
