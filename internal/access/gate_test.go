@@ -5,6 +5,7 @@ import (
 	"net/http"
 	"net/url"
 	"path"
+	"regexp"
 	"runtime"
 	"strings"
 	"testing"
@@ -137,6 +138,8 @@ func BenchmarkRememberedToken(b *testing.B) {
 func FuzzRequest(f *testing.F) {
 	f.Add("/a/b/../%2e%2e/c?token=1&x", "a=1;token=2")
 	f.Add("/token=exp=1~acl=/*~hmac=00/a/..%2f", " token = 3")
+	f.Add("/a/% ", "")
+	escape := regexp.MustCompile(`%[0-9A-Fa-f]{2}`)
 	g := edgeGate(f)
 	token := issue(f, g, "/a/*")
 	f.Fuzz(func(t *testing.T, target, cookie string) {
@@ -146,7 +149,10 @@ func FuzzRequest(f *testing.F) {
 			t.Errorf("the token is left in %v", header)
 		}
 		file, _, _ := strings.Cut(pass.Target, "?")
-		decoded, _ := url.PathUnescape(file)
+		decoded := escape.ReplaceAllStringFunc(file, func(one string) string { // a lenient origin leaves a stray % as it is
+			plain, _ := url.PathUnescape(one)
+			return plain
+		})
 		if denial == nil && !strings.HasPrefix(path.Clean(strings.ReplaceAll(decoded, `\`, "/"))+"/", "/a/") {
 			t.Errorf("%q is let in as %q", target, pass.Target)
 		}
