@@ -44,7 +44,7 @@ func Sniff(start []byte) (isPlaylist, decided bool) {
 	if strings.HasPrefix(text, signature) {
 		return true, true
 	}
-	return false, len(start) >= enough || !strings.HasPrefix(signature, text) && !strings.HasPrefix(savedtext.UTF8BOM, text)
+	return false, len(start) >= enough || !strings.HasPrefix(signature, text) && !savedtext.MayBeBOM(text)
 }
 
 // piece is a part of a playlist's text, with its offset.

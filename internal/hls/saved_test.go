@@ -107,7 +107,7 @@ func TestACutPlaylistKeepsItsWholeEntries(t *testing.T) {
 		one + "#EXTINF:2,\nhttp://origin.t":               "live /9.ts+2s, cut at 5",
 		one + "#EXTINF:2,\nhttp://ads.exam":               "live /9.ts+2s, cut at 5",
 		one + "#EXTINF:2,\n@/10.t":                        "live /9.ts+2s, cut at 5",
-		one + "#EXTINF:2,\n@/advertis":                    "live /9.ts+2s, cut at 5",
+		one + "#EXTINF:2,\n@/commerci":                    "live /9.ts+2s, cut at 5",
 		one + "#EXTINF:2,\n@/10.ts":                       "live /9.ts+2s /10.ts+2s",
 		one + "#EXTINF:2,\n@/ad.aac":                      "live /9.ts+2s /ad.aac+2s",
 		one + `#EXT-X-PRELOAD-HINT:TYPE=PART,URI="@/10.0`: "live /9.ts+2s, cut at 5",

@@ -32,7 +32,7 @@ func (steering) Sniff(start []byte) (is, decided bool) { return sniffUnpacked(st
 // sniffSteering goes by the first member alone, so that other JSON is never held back.
 func sniffSteering(start []byte) (is, decided bool) {
 	text := string(start[:min(len(start), steeringSniffLen)])
-	if strings.HasPrefix(savedtext.UTF8BOM, text) {
+	if savedtext.MayBeBOM(text) {
 		return false, false
 	}
 	text = strings.Join(strings.Fields(strings.TrimPrefix(text, savedtext.UTF8BOM)), "")

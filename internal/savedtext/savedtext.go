@@ -37,6 +37,11 @@ func Detect(body []byte) Encoding {
 	return Encoding{}
 }
 
+// MayBeBOM reports whether a text is, so far, no more than the byte-order mark of UTF-8.
+func MayBeBOM(start string) bool {
+	return len(start) <= len(UTF8BOM) && start == UTF8BOM[:len(start)]
+}
+
 // IsUTF32 reports the byte-order mark of UTF-32, which no player reads.
 func IsUTF32(body []byte) bool {
 	return bytes.HasPrefix(body, []byte("\xff\xfe\x00\x00")) || bytes.HasPrefix(body, []byte("\x00\x00\xfe\xff"))
