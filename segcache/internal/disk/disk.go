@@ -50,7 +50,7 @@ type Disk struct {
 // New makes a Disk that reports the beginning and the end of each stall.
 func New(p Patience, onChange func(stalled bool)) *Disk {
 	d := &Disk{loading: loading{epoch: time.Now()}}
-	d.trouble.init(p.Recovery, onChange)
+	d.trouble.init(onChange)
 	lane := func(patience time.Duration) *Lane { return newLane(patience, p.Recovery, &d.trouble) }
 	d.Reads, d.spills, d.Writes, d.Start = lane(p.Request), lane(p.Request), lane(p.Write), lane(p.Start)
 	d.closer.lane = d.Writes

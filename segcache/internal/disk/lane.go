@@ -24,13 +24,14 @@ var (
 // Lane watches one kind of call.
 type Lane struct {
 	patience   time.Duration
+	recovery   time.Duration
 	slots      chan struct{}
 	own, whole *stall
 }
 
 func newLane(patience, recovery time.Duration, whole *stall) *Lane {
-	l := &Lane{patience: patience, slots: make(chan struct{}, maxCalls), own: new(stall), whole: whole}
-	l.own.init(recovery, nil)
+	l := &Lane{patience: patience, recovery: recovery, slots: make(chan struct{}, maxCalls), own: new(stall), whole: whole}
+	l.own.init(nil)
 	return l
 }
 
@@ -45,9 +46,13 @@ func (l *Lane) hold() {
 	l.own.hold()
 }
 
+// release takes effect after the time of recovery. The lane goes first, so that a disk
+// that counts as well refuses no call.
 func (l *Lane) release() {
-	l.own.release()
-	l.whole.release()
+	time.AfterFunc(l.recovery, func() {
+		l.own.release()
+		l.whole.release()
+	})
 }
 
 // Watch makes a call and waits for it however long it takes. It is for work that no

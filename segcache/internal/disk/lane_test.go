@@ -39,6 +39,30 @@ func TestALateCallStallsItsLaneUntilAWhileAfterItReturns(t *testing.T) {
 	})
 }
 
+func TestTheDiskRecoversNoSoonerThanItsLanes(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		const stalls = 100 // timers that are due together run in any order
+		var d *Disk
+		var early atomic.Int64
+		patience := DefaultPatience()
+		d = New(patience, func(stalled bool) {
+			if !stalled && d.Writes.Stalled() {
+				early.Add(1)
+			}
+		})
+		for range stalls {
+			_ = d.Writes.Watch(func() error {
+				time.Sleep(2 * patience.Write)
+				return nil
+			})
+			time.Sleep(2 * patience.Recovery)
+		}
+		if early.Load() != 0 || d.Stalls() != stalls {
+			t.Errorf("%d of %d stalls ended while writes were still refused", early.Load(), d.Stalls())
+		}
+	})
+}
+
 func TestASlowCallIsNoStall(t *testing.T) {
 	synctest.Test(t, func(t *testing.T) {
 		d, failure := New(DefaultPatience(), nil), errors.New("its own")
