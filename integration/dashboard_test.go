@@ -74,6 +74,18 @@ func TestDashboardStates(t *testing.T) {
 	p.awaitText("#notices", "does not answer.*The figures are from")
 }
 
+func TestTheDashboardNamesTheSourceOfAMadeSegment(t *testing.T) {
+	node := bb.StartNode(t, bb.NewFileOrigin(t, threeRungs(t)).URL, encoding()...)
+	warmTop(node, 1)
+	expectMade(t, node.Get(segment(180, 1)), "360")
+	bb.Eventually(t, "the segment to be stored", func() bool { return why(node, segment(180, 1)).Cached })
+
+	p := openTab(playtest.Browser(t), t, "http://"+node.Admin.Address+"/")
+	p.awaitText("#health", "1 node serving")
+	p.do(chromedp.SendKeys(chromedp.CSS("#why-url"), segment(180, 1)+"\r"))
+	p.awaitText("#why-answer", `Made from\s+the rung with the id 360`)
+}
+
 func TestTheDashboardTurnsRedForTheOriginAndTheDisk(t *testing.T) {
 	origin := bb.NewOrigin(t, library(1, cacheable))
 	node := bb.StartNode(t, origin.URL)

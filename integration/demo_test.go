@@ -45,7 +45,6 @@ func TestDemo(t *testing.T) {
 			t.Errorf("the top rung is no hit, or its %d bytes are no more than the lower rung's: %v", len(cached.Body), cached.Header)
 		}
 	})
-	// Asked at once, since the demo's small caches soon drop a segment that nobody watches.
 	t.Run("why", func(t *testing.T) { checkWhyPanel(openTab(browser, t, dashboard)) })
 	t.Run("player", func(t *testing.T) { checkPlayer(openTab(browser, t, printedURL(t, demo, "Player")), dashboard) })
 	t.Run("dashboard", func(t *testing.T) { checkDashboard(openTab(browser, t, dashboard)) })
@@ -100,7 +99,8 @@ func checkPlayer(p browserTab, dashboard string) {
 func checkWhyPanel(p browserTab) {
 	p.awaitText("#health", "3 nodes serving")
 	p.do(chromedp.SendKeys(chromedp.CSS("#why-url"), "/films/showcase/0-3.m4s\r"))
-	p.awaitText("#why-answer", `Made from\s+the rung with the id 2`)
+	// The demo's caches are full, so the segment may or may not have been kept.
+	p.awaitText("#why-answer", `(?s)Rung\s+id 0, 300 kbit/s.*Demand.*Worth`)
 	p.checkFitAndRequests()
 }
 
